@@ -1,0 +1,1 @@
+"""A trusted execution environment for Arm TrustZone whose API takes programs."""

@@ -1,0 +1,1 @@
+"""The compiler from static Python to C, and its runtime."""

@@ -1,0 +1,1 @@
+"""The `blisp` command: one module for each group of commands."""

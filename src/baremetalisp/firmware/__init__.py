@@ -1,0 +1,1 @@
+"""The monitor, the kernel, their drivers and the boards."""

@@ -1,0 +1,1 @@
+"""Many devices over MQTT: the agent and the collector."""

@@ -1,0 +1,1 @@
+"""The normal world: devices, their backends, reading tables and building images."""

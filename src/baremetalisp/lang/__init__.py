@@ -1,0 +1,1 @@
+"""BLisp, from source text to printed value. It does no I/O."""

@@ -1,0 +1,1 @@
+"""The cloud's side: keys, signing jobs, opening results and checking attestation."""

@@ -1,0 +1,1 @@
+"""Typed primitives, each with a CPython body and a compiled one."""

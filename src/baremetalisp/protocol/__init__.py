@@ -1,0 +1,1 @@
+"""What both worlds agree on: messages, CBOR and COSE."""

@@ -1,0 +1,1 @@
+"""The secure service: requests, native functions, keys and the store."""

@@ -1,0 +1,1 @@
+"""Language tools: the REPL, the formatter, the language server and the Coq export."""
