@@ -1,0 +1,153 @@
+"""Reads the user's files, and writes ours without ever leaving half of one."""
+
+import codecs
+import os
+import sys
+from pathlib import Path
+from typing import Final
+
+from baremetalisp.cli.diagnostics import Source
+from baremetalisp.cli.output import SourceError
+from baremetalisp.protocol.errors import BLispError
+
+STANDARD_STREAM: Final = "-"
+
+# Well above any source, job, result or key, so that the exact limits are left to their readers.
+_MAX_FILE_BYTES: Final = 16 * 1024 * 1024
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS: Final = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A small file, or standard input for `-`."""
+    try:
+        if str(path) != STANDARD_STREAM:
+            with path.open("rb") as file:
+                data = file.read(_MAX_FILE_BYTES + 1)
+        elif sys.stdin is None:
+            raise BLispError("input", "standard input is closed")
+        else:
+            data = sys.stdin.buffer.read(_MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise BLispError("input", f"cannot read {path}: {error.strerror}") from error
+    if len(data) > _MAX_FILE_BYTES:
+        raise BLispError("size", f"{path} is far too large: a request or an API file holds at most 1 MiB")
+    return data
+
+
+def read_source(path: Path) -> Source:
+    """BLisp text from a file, or from standard input for `-`."""
+    return decode_source("<stdin>" if str(path) == STANDARD_STREAM else str(path), read_bytes(path))
+
+
+def decode_source(name: str, data: bytes) -> Source:
+    """The same text whichever Unicode encoding and line ends it was saved with."""
+    mark, encoding = _detect_encoding(data)
+    data = data.removeprefix(mark)
+    try:
+        return Source(name, _with_line_feeds(data.decode(encoding).lstrip("\ufeff")))
+    except UnicodeDecodeError as undecodable:
+        before = _with_line_feeds(data[: undecodable.start].decode(encoding))
+        error = BLispError(
+            "syntax",
+            f"the text is not valid {encoding.upper()}: it has the byte 0x{data[undecodable.start]:02X}",
+            line=before.count("\n") + 1,
+            column=len(before) - before.rfind("\n"),
+            hint="save it as UTF-8",
+        )
+        shown = Source(name, _with_line_feeds(data.decode(encoding, "replace")))
+        raise SourceError(error, shown) from undecodable
+
+
+def _detect_encoding(data: bytes) -> tuple[bytes, str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return mark, encoding
+    # A program starts with an ASCII character, which in UTF-16 has one zero byte.
+    if len(data) % 2 == 0 and data[:2].count(0) == 1:
+        return b"", "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return b"", "utf-8"
+
+
+def _with_line_feeds(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_writable(path: Path) -> None:
+    """Refuse now what `write_atomically` would fail on, or should not replace, after the work is done."""
+    if str(path) == STANDARD_STREAM:
+        return
+    try:
+        problem = _why_unwritable(path)
+    except OSError as error:
+        problem = error.strerror or str(error)
+    if problem:
+        raise BLispError("input", f"cannot write {path}: {problem}")
+
+
+def _why_unwritable(path: Path) -> str:
+    if path.is_dir():
+        return "it is a folder"
+    if path.exists() and not os.access(path, os.W_OK):
+        return "it is read-only"
+    if _is_stream(path):
+        return ""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        return f"there is no folder {path.parent}"
+    if target.exists():
+        with target.open("rb") as file:
+            if b"KEY-----" in file.read(256).replace(b"\0", b""):
+                return "it holds a key"
+        if target.name == "flash.img" and target.with_name("device.pub").exists():
+            return "it is a device's store"
+    probe = _temporary_beside(target)
+    probe.touch(exist_ok=False)
+    probe.unlink()
+    return ""
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Afterwards the file holds either its old content or all of `data`. `-` is standard output."""
+    try:
+        if str(path) == STANDARD_STREAM:
+            sys.stdout.buffer.write(data)
+            sys.stdout.buffer.flush()
+        elif _is_stream(path):
+            path.write_bytes(data)
+        else:
+            _replace(Path(os.path.realpath(path)), data)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise BLispError("input", f"cannot write {path}: {error.strerror}") from error
+
+
+def _replace(target: Path, data: bytes) -> None:
+    temporary = _temporary_beside(target)
+    try:
+        with temporary.open("xb") as file:
+            if target.exists():
+                temporary.chmod(target.stat().st_mode & 0o777)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device, such as /dev/null, must be written to and not replaced."""
+    return path.exists() and not path.is_file()
+
+
+def _temporary_beside(target: Path) -> Path:
+    return target.with_name(f".blisp-{os.urandom(8).hex()}.tmp")

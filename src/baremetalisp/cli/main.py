@@ -1,0 +1,90 @@
+"""The `blisp` command: finds the subcommand, and turns every failure into a message and an exit status."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+from typing import Final
+
+import click
+
+from baremetalisp.cli.output import Output, SourceError, note
+from baremetalisp.protocol.errors import BLispError
+
+# A command's module is imported only when it runs, which keeps `blisp eval` quick. Help keeps this order.
+COMMANDS: Final[dict[str, str]] = {}
+
+# A shell reports death by a signal as 128 plus its number.
+SIGNALLED: Final = 128
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module, attribute = COMMANDS[cmd_name].split(":")
+        command: click.Command = getattr(importlib.import_module(f"baremetalisp.cli.{module}"), attribute)
+        return command
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="baremetalisp", prog_name="blisp", message="%(prog)s %(version)s")
+def blisp() -> None:
+    """Send BLisp programs into an isolated service, and get sealed answers about the data that it holds.
+
+    Start with `blisp demo`.
+    """
+
+
+def main() -> int:
+    """The process's entry point."""
+    signal.signal(signal.SIGTERM, _unwind)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return run(sys.argv[1:])
+    except BrokenPipeError:
+        # Python flushes standard output again as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return SIGNALLED + signal.SIGPIPE
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    # A usage error can come before Click has reached the option.
+    out = Output(as_json="--json" in arguments)
+    try:
+        with blisp.make_context("blisp", list(arguments)) as context:
+            blisp.invoke(context)
+    except click.exceptions.Exit as stop:
+        return stop.exit_code
+    except click.ClickException as error:
+        if out.as_json:
+            return out.failure(BLispError("input", error.format_message()))
+        error.show()
+        return 2
+    except SourceError as failed:
+        return out.failure(failed.error, failed.source)
+    except BLispError as error:
+        return out.failure(error)
+    except (KeyboardInterrupt, click.Abort):
+        note("interrupted")
+        return SIGNALLED + signal.SIGINT
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        subject = f"{error.filename}: " if error.filename else ""
+        return out.failure(BLispError("input", f"{subject}{error.strerror or error}"))
+    return 0
+
+
+def _unwind(number: int, frame: FrameType | None) -> None:
+    """Leave through every `finally`, so that devices stop and temporary files go."""
+    raise SystemExit(SIGNALLED + number)

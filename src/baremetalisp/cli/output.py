@@ -1,0 +1,96 @@
+"""What commands print. Results go to standard output, and everything else to standard error."""
+
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Final
+
+import click
+
+from baremetalisp.cli.diagnostics import Source, printable, render
+from baremetalisp.protocol.errors import BLispError
+
+_EXIT_STATUSES: Final = {"input": 2, "denied": 3, "verification": 3, "storage": 3, "device": 4}
+
+
+def exit_status(error: BLispError) -> int:
+    """Any kind that is not listed is the program's own fault, which is status 1."""
+    return _EXIT_STATUSES.get(error.kind, 1)
+
+
+class SourceError(Exception):
+    """An error, with the text that its position points into."""
+
+    def __init__(self, error: BLispError, source: Source) -> None:
+        super().__init__(error.message)
+        self.error = error
+        self.source = source
+
+
+@contextmanager
+def about(source: Source | None) -> Iterator[None]:
+    """Errors raised inside are shown with their line of `source`."""
+    try:
+        yield
+    except BLispError as error:
+        if source is None:
+            raise
+        raise SourceError(error, source) from error
+
+
+def note(text: str) -> None:
+    """Tell the user something that is not a result."""
+    click.echo(printable(text, keep="\n"), err=True)
+
+
+def error_record(error: BLispError) -> dict[str, object]:
+    record: dict[str, object] = {
+        "ok": False,
+        "error": error.kind,
+        "message": error.message,
+        "line": error.line,
+        "column": error.column,
+    }
+    if error.hint:
+        record["hint"] = error.hint
+    return record
+
+
+class Output:
+    """Reports as text, or as JSON Lines under `--json`."""
+
+    def __init__(self, as_json: bool) -> None:
+        self.as_json = as_json
+
+    def result(self, record: Mapping[str, object], text: str) -> None:
+        """Something that was asked for. Both forms go to standard output."""
+        if self.as_json:
+            self.record({"ok": True, **record})
+        else:
+            # A pipe gets the exact text. A terminal must not obey the control characters in it.
+            click.echo(printable(text, keep="\n") if sys.stdout.isatty() else text, color=True)
+
+    def done(self, record: Mapping[str, object], text: str) -> None:
+        """Confirm an action. As text this is no result, so it goes to standard error."""
+        if self.as_json:
+            self.record({"ok": True, **record})
+        else:
+            note(text)
+
+    def failure(self, error: BLispError, source: Source | None = None, **fields: object) -> int:
+        """Report an error, with extra JSON fields, and return the exit status that it calls for."""
+        if self.as_json:
+            self.record({**error_record(error), **fields})
+        else:
+            click.echo(render(error, source), err=True)
+        return exit_status(error)
+
+    def record(self, record: Mapping[str, object]) -> None:
+        click.echo(json.dumps(record))
+
+
+def finish(status: int) -> None:
+    """End a command whose failures have already been reported."""
+    if status:
+        raise click.exceptions.Exit(status)
