@@ -1,0 +1,25 @@
+"""Fixtures for every test. `BLISP_TEST_BACKENDS=python,native` narrows the backends that are tried."""
+
+import os
+
+import pytest
+
+from baremetalisp.host.backends import BACKENDS
+
+# The other backends need a board or a guest, and are tested where those are set up.
+EVERYDAY_BACKENDS = [name for name in ("python", "native", "qemu") if name in BACKENDS]
+CHOSEN_BACKENDS = os.environ.get("BLISP_TEST_BACKENDS", "").replace(",", " ").split() or EVERYDAY_BACKENDS
+
+
+@pytest.fixture(scope="session", params=CHOSEN_BACKENDS)
+def backend(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def device(backend):
+    """A shared throw-away device with the built-in API, for tests that change nothing on it."""
+    from baremetalisp import Device
+
+    with Device.start(backend=backend) as started:
+        yield started
