@@ -11,9 +11,6 @@ class Setup(NamedTuple):
     flash: int
     """A locked descriptor of the flash file, which is empty at first. The device owns it."""
 
-    api: bytes | None
-    """The API text to start with, or None for the built-in one."""
-
     natives: Path | None
     """A natives module to add to the service."""
 
