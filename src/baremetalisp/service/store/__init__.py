@@ -1,0 +1,10 @@
+"""The device's durable state: series of readings, keys, settings, the API and the last job.
+
+Nothing on flash is changed in place. A change writes new encrypted objects, and then one commit
+record that names the root of them all:
+
+    commit record -> catalog -> index pages -> chunks of readings
+                             -> API text, last reply
+
+`store.Store` is the way in. docs/store.md gives the format.
+"""

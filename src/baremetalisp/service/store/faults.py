@@ -1,0 +1,19 @@
+"""The failures that several parts of the store share."""
+
+from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
+
+
+def damaged(what: str) -> Fault:
+    return fault(
+        ErrorKind.STORAGE,
+        f"the store is damaged: {what}",
+        "the owner can keep what is intact with a signed (salvage-store)",
+    )
+
+
+def full() -> Fault:
+    return fault(
+        ErrorKind.STORAGE,
+        "the store is full, so nothing was changed",
+        "the owner can make room with set-capacity or drop-series",
+    )

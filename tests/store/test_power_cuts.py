@@ -1,0 +1,184 @@
+"""Each change is run again and again, with the power cut at each of its flash operations in turn."""
+
+import functools
+import itertools
+
+import pytest
+from support.nor import Board, Cut, NorFlash, PowerCut
+from support.stores import JOB, append, new_store, readings_of, refuses, reopen, sample, state_of
+
+from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.service.store.store import open_store
+
+
+def append_many(store):
+    append(store, "temp", sample(700, 1000))
+
+
+def append_one(store):
+    append(store, "temp", sample(1, 1000))
+
+
+def change_capacity(store):
+    store.set_capacity("temp", 40)
+    store.record_job(2, JOB, b"new reply" * 40)
+    store.commit()
+
+
+def drop(store):
+    store.drop_series("temp")
+    store.record_job(2, JOB, b"dropped")
+    store.commit()
+
+
+def update(store):
+    store.set_api(b"new api " * 400, 2)
+    store.commit()
+
+
+@functools.cache
+def used_flash():
+    store = new_store(NorFlash(2048, 20), api=b"old api " * 30)
+    store.record_job(1, JOB, b"old reply")
+    store.commit()
+    append(store, "temp", sample(300))
+    return store.volume.flash
+
+
+def flash_just_before(event):
+    """A used flash on which the next small append will cause `event`."""
+    flash = used_flash().copy()
+    for n in range(2000):
+        before = flash.copy()
+        store = open_store(Board(flash))
+        entry = store.ledger.journal.newest
+        append_one(store)
+        if n > 100 and event(entry, store.ledger.journal.newest):
+            return before
+    raise AssertionError("it never happened")
+
+
+@functools.cache
+def flash_before_compaction():
+    return flash_just_before(lambda old, new: new.commit.sequence > old.commit.sequence + 1)
+
+
+@functools.cache
+def flash_before_handover():
+    return flash_just_before(lambda old, new: new.sector != old.sector)
+
+
+def cut_flashes(start, change, how):
+    """What is left on flash after a cut at each operation of `change`."""
+    for operation in itertools.count():
+        flash = start.copy()
+        flash.cut_power(operation, how)
+        try:
+            change(flash)
+        except PowerCut:
+            yield flash
+        else:
+            assert operation > 3
+            return
+
+
+def on_store(change):
+    return lambda flash: change(open_store(Board(flash)))
+
+
+@pytest.mark.parametrize("how", Cut, ids=lambda how: how.name.lower())
+@pytest.mark.parametrize(
+    ("start", "change"),
+    [
+        (used_flash, append_many),
+        (used_flash, change_capacity),
+        (used_flash, drop),
+        (used_flash, update),
+        (flash_before_compaction, append_one),
+        (flash_before_compaction, update),
+        (flash_before_handover, append_one),
+    ],
+)
+def test_a_power_cut_leaves_the_old_state_or_the_new_and_a_working_store(start, change, how):
+    store = open_store(Board(start().copy()))
+    old = state_of(store)
+    change(store)
+    new = state_of(store)
+    seen = []
+    for flash in cut_flashes(start(), on_store(change), how):
+        store = open_store(Board(flash))
+        seen.append(state_of(store))
+        if seen[-1] == old:
+            change(store)
+        append(store, "later", sample(40))
+        store.drop_series("later")
+        store.commit()
+        assert state_of(reopen(store)) == new
+    assert all(state in (old, new) for state in seen)
+    assert (seen[0], seen[-1]) == (old, new)
+
+
+@pytest.mark.parametrize("how", Cut, ids=lambda how: how.name.lower())
+def test_a_second_cut_during_the_retry_does_no_harm_either(how):
+    start = flash_before_handover()
+    old = readings_of(open_store(Board(start.copy())), "temp")
+    for once in cut_flashes(start, on_store(append_one), how):
+        for twice in cut_flashes(once, on_store(append_one), how):
+            found = readings_of(open_store(Board(twice)), "temp")
+            assert found in [old + sample(1, 1000) * added for added in range(3)]
+
+
+def test_an_acknowledged_append_survives_the_loss_of_every_cached_write():
+    flash = used_flash().copy()
+    append_many(open_store(Board(flash)))
+    for offset, old, _ in reversed(flash.undo):
+        flash.data[offset : offset + len(old)] = old
+    assert readings_of(open_store(Board(flash)), "temp") == sample(300) + sample(700, 1000)
+
+
+def test_a_whole_sector_of_torn_commits_is_survived():
+    flash = used_flash().copy()
+    program = flash.program
+
+    def tear_commit_records(offset, data):
+        if not data.startswith(b"BLJ1"):
+            return program(offset, data)
+        program(offset, data[:20])
+        raise PowerCut
+
+    flash.program = tear_commit_records
+    for _ in range(60):
+        with pytest.raises(PowerCut):
+            append_one(open_store(Board(flash)))
+    flash.program = program
+    append_one(open_store(Board(flash)))
+    assert readings_of(open_store(Board(flash)), "temp") == sample(300) + sample(1, 1000)
+
+
+@pytest.mark.parametrize("how", Cut, ids=lambda how: how.name.lower())
+def test_a_cut_during_creation_leaves_a_whole_store_or_none(how):
+    create = functools.partial(new_store, api=b"api")
+    for flash in cut_flashes(NorFlash(fill=0), create, how):
+        store = open_store(Board(flash)) or create(flash)
+        assert (store.api_text(), append(store, "temp", sample(3)).count) == (b"api", 3)
+
+
+def test_after_a_failed_write_the_running_store_agrees_with_the_flash():
+    for failing in itertools.count():
+        flash = used_flash().copy()
+        store = open_store(Board(flash))
+        operate = flash.operate
+
+        def fail_once(*arguments, flash=flash, operate=operate, failing=failing, **keywords):
+            operate(*arguments, **keywords)
+            if flash.operations == failing + 1:
+                raise fault(ErrorKind.STORAGE, "the disk is full")
+
+        flash.operate = fail_once
+        with refuses(ErrorKind.STORAGE, "the disk is full"):
+            append_one(store)
+        assert state_of(store) == state_of(open_store(Board(flash.copy())))
+        if store.series("temp").count == 301:
+            break
+        append_one(store)
+        assert readings_of(reopen(store), "temp") == sample(300) + sample(1, 1000)

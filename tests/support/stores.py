@@ -1,0 +1,66 @@
+"""Short ways to drive a store on the NOR model."""
+
+import pytest
+from support.nor import Board, NorFlash
+
+from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.service.store.header import Settings
+from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST, create_store, open_store
+
+SETTINGS = Settings(b"s" * 32, b"x" * 32, False, ["sensor"])
+JOB = b"j" * 32
+
+
+def new_store(flash=None, api=None):
+    return create_store(Board(flash or NorFlash()), SETTINGS, api)
+
+
+def reopen(store):
+    return open_store(Board(store.volume.flash))
+
+
+def sample(count, start=0):
+    return [(60 * n, n * n % 1000 - 300) for n in range(start, start + count)]
+
+
+def append(store, name, readings, decimals=1):
+    store.begin_append(name, decimals)
+    for time, value in readings:
+        store.add_reading(time, value)
+    return store.finish_append()
+
+
+def readings_of(store, name, start=EARLIEST, end=AFTER_LATEST):
+    found, position = [], 0
+    while (chunk := store.read(name, position, start, end)) is not None:
+        found += zip(chunk.times, chunk.values, strict=True)
+        position = chunk.next_position
+    return found
+
+
+def state_of(store):
+    """All that can be read from a store."""
+    series = {
+        s.name: (s.decimals, s.count, s.capacity, s.rolling, s.dropped, readings_of(store, s.name))
+        for s in store.all_series()
+    }
+    return series, store.api_text(), store.api_version(), store.last_serial(), store.last_reply(JOB)
+
+
+def fill(store, name):
+    """Append until the store refuses, and return what it took."""
+    taken = []
+    for size in (100, 10, 1):
+        while True:
+            batch = sample(size, len(taken))
+            try:
+                append(store, name, batch)
+            except Fault as refusal:
+                assert "the store is full" in str(refusal)
+                break
+            taken += batch
+    return taken
+
+
+def refuses(kind, message):
+    return pytest.raises(Fault, match=message, check=lambda fault: fault.diagnostic.kind is kind)
