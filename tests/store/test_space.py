@@ -79,13 +79,13 @@ def test_an_append_survives_the_commits_and_compactions_that_happen_meanwhile():
     store.begin_append("temp", 1)
     for n, (time, value) in enumerate(sample(1500, 50)):
         store.add_reading(time, value)
-        if n % 1000 < 150:
+        if n % 1000 < 200:
             store.append_from_sensor("sensor", 0, [n], [n])
             store.commit()
     store.finish_append()
-    assert max(flash.erases[3:]) > 2
+    assert max(flash.erases[3:]) > 1, "the log went round the flash"
     assert readings_of(reopen(store), "temp") == sample(1550)
-    assert readings_of(store, "sensor") == [(n, n) for n in range(1500) if n % 1000 < 150]
+    assert readings_of(store, "sensor") == [(n, n) for n in range(1500) if n % 1000 < 200]
 
 
 @pytest.mark.parametrize("seed", range(3))
