@@ -1,0 +1,61 @@
+"""Checking a device's attestation token."""
+
+import hashlib
+from dataclasses import dataclass
+
+from baremetalisp.owner.envelope import Payload
+from baremetalisp.owner.keys import DevicePublicKey, OwnerPublicKey
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.formats import CLAIM_NONCE, CLAIM_PROFILE, CLAIM_UEID, TOKEN_AAD, TOKEN_PROFILE
+
+
+@dataclass(frozen=True)
+class Attestation:
+    """What a device said of itself. `owner_hash` is empty if it has no owner."""
+
+    ueid: bytes
+    backend: str
+    image_hash: bytes
+    api_hash: bytes
+    api_version: int
+    owner_hash: bytes
+    allow_unsigned: bool
+
+
+def verify_token(
+    token: bytes,
+    device: DevicePublicKey,
+    nonce: bytes,
+    *,
+    api: str | bytes | None = None,
+    image_hash: bytes | None = None,
+    owner: OwnerPublicKey | None = None,
+) -> Attestation:
+    """Raises a `verification` error unless `device` signed it for `nonce` and it names all that is given."""
+    payload = Payload("token", token, device, TOKEN_AAD)
+    if payload.get(CLAIM_PROFILE, str) != TOKEN_PROFILE:
+        raise BLispError("verification", f"the token does not have the profile {TOKEN_PROFILE}")
+    claims = Attestation(
+        ueid=payload.get(CLAIM_UEID, bytes),
+        backend=payload.get("backend", str),
+        image_hash=payload.get("image", bytes),
+        api_hash=payload.get("api", bytes),
+        api_version=payload.get("api-version", int),
+        owner_hash=payload.get("owner", bytes),
+        allow_unsigned=payload.get("allow-unsigned", bool),
+    )
+    _expect("the token was made for a different nonce", payload.get(CLAIM_NONCE, bytes), nonce)
+    if api is not None:
+        text = api.encode() if isinstance(api, str) else api
+        _expect("the device runs a different API", claims.api_hash, hashlib.sha256(text).digest())
+    if image_hash is not None:
+        _expect("the device runs a different image", claims.image_hash, image_hash)
+    if owner is not None:
+        _expect("the device has a different owner", claims.owner_hash, owner.fingerprint)
+    return claims
+
+
+def _expect(complaint: str, found: bytes, expected: bytes) -> None:
+    if found != expected:
+        hint = f"expected {expected.hex()}, but the token has {found.hex() or 'none'}"
+        raise BLispError("verification", complaint, hint=hint)

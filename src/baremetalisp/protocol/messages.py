@@ -1,0 +1,229 @@
+"""What a client may ask of the service, and how it is framed. The answers are in `replies`.
+
+Each request's docstring names its reply. Any request may get `Failed` instead.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Final
+
+from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.protocol.framing import Reader, Writer, malformed
+
+MAX_MESSAGE_BYTES: Final = MAX_TEXT_BYTES + 262_144
+MIN_REPLY_SIZE: Final = 256
+DEFAULT_REPLY_SIZE: Final = 4096
+MAX_REPLY_SIZE: Final = MAX_TEXT_BYTES
+MIN_NONCE_BYTES: Final = 8
+MAX_NONCE_BYTES: Final = 64
+READING_BYTES: Final = 16
+READINGS_PER_MESSAGE: Final = 16_384
+
+
+class RequestTag(IntEnum):
+    """The numbers cross between the worlds, so they never change."""
+
+    EVAL = 1
+    SUBMIT = 2
+    INFER_TYPES = 3
+    DESCRIBE_API = 4
+    GET_INFO = 5
+    ATTEST = 6
+    PROVISION = 7
+    START_THROW_AWAY = 8
+    BEGIN_APPEND = 9
+    APPEND_READINGS = 10
+    FINISH_APPEND = 11
+    CANCEL_APPEND = 12
+
+
+class Request(ABC):
+    @abstractmethod
+    def encode(self) -> bytes: ...
+
+
+@dataclass(slots=True)
+class Eval(Request):
+    """Run unsigned source: `Evaluated`, or `Sealed` if it read a secret."""
+
+    fuel: int
+    reply_size: int
+    source: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.EVAL)
+        writer.integer(self.fuel)
+        writer.integer(self.reply_size)
+        writer.blob(self.source)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Submit(Request):
+    """Run a job or an update that the owner signed: `Sealed`."""
+
+    signed: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.SUBMIT)
+        writer.blob(self.signed)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class InferTypes(Request):
+    """Check source without running it: `Types`."""
+
+    source: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.INFER_TYPES)
+        writer.blob(self.source)
+        return writer.finish()
+
+
+class DescribeApi(Request):
+    """`ApiDescription`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.DESCRIBE_API).finish()
+
+
+class GetInfo(Request):
+    """`Info`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.GET_INFO).finish()
+
+
+@dataclass(slots=True)
+class Attest(Request):
+    """`Token`."""
+
+    nonce: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.ATTEST)
+        writer.blob(self.nonce)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Provision(Request):
+    """Give a blank device its keys and its owner, once: `Info`. With no `api` it keeps the image's."""
+
+    owner_signing_key: bytes
+    owner_sealing_key: bytes
+    allow_unsigned: bool
+    sensors: list[str]
+    api: bytes | None
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.PROVISION)
+        writer.blob(self.owner_signing_key)
+        writer.blob(self.owner_sealing_key)
+        writer.flag(self.allow_unsigned)
+        writer.texts(self.sensors)
+        writer.optional_blob(self.api)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class StartThrowAway(Request):
+    """Use a blank device without an owner: `Done`. It makes keys and a store only if it comes to need them."""
+
+    api: bytes | None
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.START_THROW_AWAY)
+        writer.optional_blob(self.api)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class BeginAppend(Request):
+    """Open an append, abandoning any unfinished one: `Done`."""
+
+    series: str
+    decimals: int
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.BEGIN_APPEND)
+        writer.text(self.series)
+        writer.integer(self.decimals)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class AppendReadings(Request):
+    """Add readings, each `struct.pack("<qq", time, value)`: `Done`. A failure abandons the whole append."""
+
+    packed: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.APPEND_READINGS)
+        writer.blob(self.packed)
+        return writer.finish()
+
+
+class FinishAppend(Request):
+    """Commit the open append: `Appended`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.FINISH_APPEND).finish()
+
+
+class CancelAppend(Request):
+    """Abandon the open append, if there is one: `Done`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.CANCEL_APPEND).finish()
+
+
+def encode_request(request: Request) -> bytes:
+    """Raises a `Fault` if the request cannot be carried."""
+    message = request.encode()
+    if len(message) > MAX_MESSAGE_BYTES:
+        raise fault(
+            ErrorKind.SIZE,
+            f"the request takes {len(message)} bytes, but its text may take at most {MAX_TEXT_BYTES}",
+        )
+    return message
+
+
+def decode_request(message: bytes) -> Request:
+    reader = Reader(message)
+    request = read_request(reader)
+    reader.finish()
+    return request
+
+
+def read_request(reader: Reader) -> Request:
+    tag = reader.tag
+    if tag == RequestTag.EVAL:
+        return Eval(reader.integer(), reader.integer(), reader.blob())
+    if tag == RequestTag.SUBMIT:
+        return Submit(reader.blob())
+    if tag == RequestTag.INFER_TYPES:
+        return InferTypes(reader.blob())
+    if tag == RequestTag.DESCRIBE_API:
+        return DescribeApi()
+    if tag == RequestTag.GET_INFO:
+        return GetInfo()
+    if tag == RequestTag.ATTEST:
+        return Attest(reader.blob())
+    if tag == RequestTag.PROVISION:
+        return Provision(reader.blob(), reader.blob(), reader.flag(), reader.texts(), reader.optional_blob())
+    if tag == RequestTag.START_THROW_AWAY:
+        return StartThrowAway(reader.optional_blob())
+    if tag == RequestTag.BEGIN_APPEND:
+        return BeginAppend(reader.text(), reader.integer())
+    if tag == RequestTag.APPEND_READINGS:
+        return AppendReadings(reader.blob())
+    if tag == RequestTag.FINISH_APPEND:
+        return FinishAppend()
+    if tag == RequestTag.CANCEL_APPEND:
+        return CancelAppend()
+    raise malformed(f"there is no request number {tag}")
