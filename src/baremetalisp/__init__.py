@@ -1,1 +1,42 @@
 """A trusted execution environment for Arm TrustZone whose API takes programs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from baremetalisp.host.device import Device as Device
+    from baremetalisp.host.results import Outcome as Outcome
+    from baremetalisp.host.results import Result as Result
+    from baremetalisp.host.values import Char as Char
+    from baremetalisp.host.values import Code as Code
+    from baremetalisp.host.values import Data as Data
+    from baremetalisp.owner import DevicePublicKey as DevicePublicKey
+    from baremetalisp.owner import OwnerKey as OwnerKey
+    from baremetalisp.owner import OwnerPublicKey as OwnerPublicKey
+    from baremetalisp.protocol.errors import BLispError as BLispError
+
+# Each name is imported when it is first used, so that no program pays for the parts that it leaves alone.
+_HOMES = {
+    "BLispError": "protocol.errors",
+    "Char": "host.values",
+    "Code": "host.values",
+    "Data": "host.values",
+    "Device": "host.device",
+    "DevicePublicKey": "owner",
+    "Outcome": "host.results",
+    "OwnerKey": "owner",
+    "OwnerPublicKey": "owner",
+    "Result": "host.results",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

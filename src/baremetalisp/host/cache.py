@@ -40,7 +40,7 @@ def cached_build(
     Sources are files or folders, absolute or relative to the package. `options` is whatever else the
     result depends on. `output` lies in an empty folder, which `build` may use for its own files.
     """
-    file_name = f"{name}-{fingerprint(sources, options)}"
+    file_name = f"{name}-{fingerprint(sources, options).hex()[:32]}"
     if (PREBUILT / file_name).exists():
         return PREBUILT / file_name
     product = cache_folder() / "builds" / file_name
@@ -53,7 +53,7 @@ def cached_build(
     return product
 
 
-def fingerprint(sources: Iterable[str | Path], options: str = "") -> str:
+def fingerprint(sources: Iterable[str | Path], options: str = "") -> bytes:
     """Depends on the contents and on the names within each source, but not on where a source lies."""
     digest = hashlib.sha256(options.encode())
     for source in sources:
@@ -63,7 +63,7 @@ def fingerprint(sources: Iterable[str | Path], options: str = "") -> str:
                 contents = file.read()
             digest.update(os.fsencode(f"\0{os.path.basename(root)}{path[len(root) :]}\0{len(contents)}\0"))
             digest.update(contents)
-    return digest.hexdigest()[:32]
+    return digest.digest()
 
 
 def _source_files(path: str) -> Iterator[str]:

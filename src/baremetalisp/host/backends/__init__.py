@@ -1,24 +1,44 @@
-"""The registry of backends. Each is a module with `connect(setup: Setup) -> Connection`."""
+"""The registry of backends. Each is a module of this package with `connect(setup: Setup) -> Connection`."""
 
 from importlib import import_module
-from typing import Final
+from typing import Final, NamedTuple
 
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.protocol.errors import BLispError
 
-DEFAULT_BACKEND: Final = "python"
+
+class Backend(NamedTuple):
+    flash_layout: str
+    """A device can move between backends that lay out its flash file alike."""
+
+    protection: str
+    """What it keeps from whom, in the words that `info` shows."""
+
+
+_PROCESS: Final = Backend(
+    "process", "a separate process, not a secure world: it does not protect against the machine's owner"
+)
 
 BACKENDS: Final = {
-    "python": "baremetalisp.host.backends.python",
+    "python": _PROCESS,
 }
 
+DEFAULT_BACKEND: Final = "python"
 
-def check_backend(name: str) -> None:
+
+def check_backend(name: str) -> str:
     if name not in BACKENDS:
         raise BLispError("input", f"there is no backend {name!r}", hint=f"choose from {', '.join(BACKENDS)}")
+    return name
+
+
+def check_same_flash(made_for: str, wanted: str) -> None:
+    if BACKENDS[check_backend(made_for)].flash_layout != BACKENDS[wanted].flash_layout:
+        raise BLispError(
+            "input", f"the device was made for the {made_for} backend, and cannot run on {wanted}"
+        )
 
 
 def connect(name: str, setup: Setup) -> Connection:
-    check_backend(name)
-    connection: Connection = import_module(BACKENDS[name]).connect(setup)
+    connection: Connection = import_module(f"{__name__}.{name}").connect(setup)
     return connection

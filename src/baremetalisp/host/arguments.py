@@ -1,0 +1,85 @@
+"""Checks on what callers hand to a `Device`, so that a mistake is an `input` error that names it."""
+
+import operator
+import os
+import struct
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any, Final, TypeVar
+
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.messages import READINGS_PER_MESSAGE
+
+Wanted = TypeVar("Wanted")
+
+_READING: Final = struct.Struct("<qq")
+
+
+def checked(value: object, wanted: type[Wanted], what: str) -> Wanted:
+    if not isinstance(value, wanted):
+        raise BLispError("input", f"{what} must be {wanted.__name__}, not {type(value).__name__}")
+    return value
+
+
+def whole_number(value: Any, what: str) -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise BLispError("input", f"{what} must be an integer, not {value!r}") from None
+
+
+def source_bytes(source: object, what: str) -> bytes:
+    """Text that is not Unicode stays so, for the service to refuse with its position."""
+    if isinstance(source, str):
+        return source.encode("utf-8", "surrogatepass")
+    if isinstance(source, bytes | bytearray):
+        return bytes(source)
+    raise BLispError("input", f"{what} must be text, not {type(source).__name__}")
+
+
+def series_name(name: object) -> str:
+    text = checked(name, str, "a series' name")
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise BLispError("input", f"the series' name {text!a} is not valid Unicode") from None
+    return text
+
+
+def natives_path(natives: str | os.PathLike[str] | None) -> Path | None:
+    if natives is None:
+        return None
+    if not os.path.isfile(natives):
+        raise BLispError("input", f"cannot read the natives module {os.fspath(natives)}: no such file")
+    return Path(natives).absolute()
+
+
+def console_descriptor(console: IO[Any] | None) -> int | None:
+    """A copy of its descriptor, which stays valid whatever the caller does with the file."""
+    try:
+        return None if console is None else os.dup(console.fileno())
+    except (AttributeError, OSError, ValueError):
+        raise BLispError("input", "the console must be an open file that has a descriptor") from None
+
+
+def packed_readings(readings: Iterable[tuple[int, int]]) -> Iterator[bytes]:
+    """The readings as they travel, one message's worth at a time."""
+    try:
+        remaining = iter(readings)
+    except TypeError:
+        raise BLispError("input", "the readings must be an iterable of (time, value)") from None
+    sent = 0
+    while batch := list(islice(remaining, READINGS_PER_MESSAGE)):
+        packed = []
+        for reading in batch:
+            try:
+                packed.append(_READING.pack(*reading))
+            except (struct.error, TypeError):
+                raise BLispError(
+                    "input",
+                    f"reading {sent + len(packed) + 1} is not a pair of 64-bit integers",
+                    hint="a reading is (time, value), and 39.4 with decimals=1 is the value 394",
+                ) from None
+        yield b"".join(packed)
+        sent += len(batch)

@@ -1,0 +1,336 @@
+"""`Device`: the normal world's handle on a running service."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any, Self
+
+from baremetalisp.host import arguments
+from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND, check_backend, check_same_flash
+from baremetalisp.host.backends.base import Setup
+from baremetalisp.host.child import anonymous_file
+from baremetalisp.host.link import Link, expect
+from baremetalisp.host.results import Outcome, Result, describe
+from baremetalisp.lang.limits import DEFAULT_FUEL
+from baremetalisp.protocol import messages, replies
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.framing import LARGEST_INTEGER
+from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE
+
+if TYPE_CHECKING:
+    from baremetalisp.owner import DevicePublicKey, OwnerKey, OwnerPublicKey
+
+StrPath = str | os.PathLike[str]
+
+
+class Device:
+    """A service in a secure world, or in a process that stands in for one.
+
+    Get one from `start`, `create` or `open`. Threads may share it, and take turns. If the service dies
+    or a request is interrupted, that request fails, and the next one starts a new service.
+    """
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._key = b""
+
+    @classmethod
+    def start(
+        cls,
+        api: str | bytes | None = None,
+        backend: str | None = None,
+        *,
+        natives: StrPath | None = None,
+        owner: OwnerPublicKey | None = None,
+        allow_unsigned: bool = False,
+        sensors: Iterable[str] = (),
+        console: IO[Any] | None = None,
+    ) -> Self:
+        """A throw-away device, whose store vanishes when it is closed."""
+        if owner is None and (allow_unsigned or sensors):
+            raise BLispError("input", "allow_unsigned and sensors need an owner")
+        backend = check_backend(backend or DEFAULT_BACKEND)
+        module = arguments.natives_path(natives)
+        provision = None if owner is None else _provision(owner, api, allow_unsigned, sensors)
+        opening = messages.StartThrowAway(_api_bytes(api)) if owner is None else None
+        with cls._launch(backend, anonymous_file("blisp-flash"), module, console, opening) as device:
+            if provision is not None:
+                device._key = device._link.ask(provision, replies.Info).device_key
+            return device
+
+    @classmethod
+    def create(
+        cls,
+        folder: StrPath,
+        owner: OwnerPublicKey,
+        api: str | bytes | None = None,
+        backend: str | None = None,
+        *,
+        natives: StrPath | None = None,
+        allow_unsigned: bool = False,
+        sensors: Iterable[str] = (),
+        console: IO[Any] | None = None,
+    ) -> Self:
+        """A new device in a new or empty folder. If that fails, nothing is left behind."""
+        from baremetalisp.host.folder import NewFolder, Settings
+
+        backend = check_backend(backend or DEFAULT_BACKEND)
+        module = arguments.natives_path(natives)
+        provision = _provision(owner, api, allow_unsigned, sensors)
+        with NewFolder(Path(folder)) as new, cls._launch(backend, new.begin(), module, console) as device:
+            device._key = device._link.ask(provision, replies.Info).device_key
+            new.finish(Settings(backend, device._key, module), device.public_key.pem())
+            return device
+
+    @classmethod
+    def open(cls, folder: StrPath, backend: str | None = None, *, console: IO[Any] | None = None) -> Self:
+        """The device in `folder`, on the backend that it was made with unless another is named."""
+        from baremetalisp.host.folder import check_key, lock_flash, read_settings
+
+        path = Path(folder)
+        settings = read_settings(path)
+        backend = check_backend(backend or settings.backend)
+        check_same_flash(settings.backend, backend)
+        module = arguments.natives_path(settings.natives)
+        with cls._launch(backend, lock_flash(path), module, console) as device:
+            device._key = device._info().device_key
+            check_key(path, settings, device._key)
+            return device
+
+    @classmethod
+    @contextmanager
+    def _launch(
+        cls,
+        backend: str,
+        flash: int,
+        natives: Path | None,
+        console: IO[Any] | None,
+        opening: messages.Request | None = None,
+    ) -> Iterator[Self]:
+        """Start a device that takes over `flash`, and close it again if the block fails."""
+        try:
+            link = Link(backend, Setup(flash, natives, arguments.console_descriptor(console)), opening)
+        except BLispError:
+            os.close(flash)
+            raise
+        try:
+            link.start()
+            yield cls(link)
+        except BaseException:
+            link.close()
+            raise
+
+    def close(self) -> None:
+        """Stop the service, and let another client have the device."""
+        self._link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+    @property
+    def backend(self) -> str:
+        return self._link.backend
+
+    @property
+    def public_key(self) -> DevicePublicKey:
+        """The key that checks this device's results and tokens."""
+        from baremetalisp.owner import DevicePublicKey
+
+        self._key = self._key or self._info().device_key
+        if not self._key:
+            raise BLispError("denied", "this device has no owner", hint="start or create it with one")
+        return DevicePublicKey(self._key)
+
+    def eval(
+        self,
+        source: str | bytes,
+        fuel: int = DEFAULT_FUEL,
+        *,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+    ) -> Result:
+        """The last expression's result. With `key`, the request is signed and its sealed reply opened."""
+        return _results(self.run(source, fuel, key=key, reply_size=reply_size))[-1]
+
+    def eval_all(
+        self,
+        source: str | bytes,
+        fuel: int = DEFAULT_FUEL,
+        *,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+    ) -> list[Result]:
+        """Like `eval`, but with a result for each expression."""
+        return _results(self.run(source, fuel, key=key, reply_size=reply_size))
+
+    def run(
+        self,
+        source: str | bytes,
+        fuel: int = DEFAULT_FUEL,
+        *,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+    ) -> Outcome:
+        """Like `eval_all`, but the program's failure, or a reply that stays sealed, is returned."""
+        text = arguments.source_bytes(source, "a request")
+        # Fuel that no message can carry is over the limit, and gets the same error as any other such.
+        fuel = min(arguments.whole_number(fuel, "the fuel"), LARGEST_INTEGER)
+        reply_size = arguments.whole_number(reply_size, "the reply size")
+        if key is not None:
+            return self._run_signed(text, fuel, reply_size, key)
+        reply = self._link.exchange(messages.Eval(fuel, reply_size, text))
+        if isinstance(reply, replies.Evaluated):
+            failure = reply.failure and BLispError.from_diagnostic(reply.failure)
+            return _outcome(reply.answers, failure)
+        return Outcome([], None, expect(reply, replies.Sealed).result)
+
+    def call(
+        self,
+        name: str,
+        /,
+        *values: object,
+        fuel: int = DEFAULT_FUEL,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+    ) -> Result:
+        """Call a function. A `Code` argument is source; any other is quoted as data."""
+        from baremetalisp.host.values import call_source
+
+        return self.eval(call_source(name, values), fuel, key=key, reply_size=reply_size)
+
+    def types(self, source: str | bytes) -> list[str]:
+        """The type of each expression, without running any."""
+        request = messages.InferTypes(arguments.source_bytes(source, "a request"))
+        return self._link.ask(request, replies.Types).types
+
+    def exports(self) -> dict[str, str]:
+        """The type of each function that the API exports."""
+        return dict(self._link.ask(messages.DescribeApi(), replies.ApiDescription).exports)
+
+    def names(self) -> list[str]:
+        """Every name that a request can use."""
+        return self._link.ask(messages.DescribeApi(), replies.ApiDescription).names
+
+    def info(self) -> dict[str, Any]:
+        """What anyone may know about the device, as `blisp info --json` prints it."""
+        return describe(self._info(), BACKENDS[self.backend].protection)
+
+    def append(
+        self, series: str, readings: Iterable[tuple[int, int]], decimals: int | None = None
+    ) -> replies.Appended:
+        """Store all of the `(time, value)` pairs or none. A value counts units of 10^-decimals.
+
+        Without `decimals`, a series keeps its own, and a new one has none.
+        """
+        name = arguments.series_name(series)
+        with self._link.lock:
+            if decimals is None:
+                decimals = next((known.decimals for known in self._info().series if known.name == name), 0)
+            begin = messages.BeginAppend(name, arguments.whole_number(decimals, "decimals"))
+            self._link.ask(begin, replies.Done)
+            try:
+                for packed in arguments.packed_readings(readings):
+                    self._link.ask(messages.AppendReadings(packed), replies.Done)
+            except BaseException:
+                self._cancel_append()
+                raise
+            return self._link.ask(messages.FinishAppend(), replies.Appended)
+
+    def submit(self, job: bytes) -> bytes:
+        """Run a signed job or update, and return its sealed result."""
+        return self._link.ask(messages.Submit(arguments.checked(job, bytes, "a job")), replies.Sealed).result
+
+    def attest(self, nonce: bytes) -> bytes:
+        """A signed token that names the image, the API, the owner and the backend."""
+        return self._link.ask(
+            messages.Attest(arguments.checked(nonce, bytes, "a nonce")), replies.Token
+        ).token
+
+    def update(self, api: str | bytes, version: int, key: OwnerKey) -> None:
+        """Replace the API file, which the device checks first."""
+        from baremetalisp.owner import sign_update
+
+        text = arguments.source_bytes(api, "an API")
+        version = arguments.whole_number(version, "the version")
+        with self._link.lock:
+            # The service takes a repeat of its current update for a redelivery, and agrees again.
+            current = self._info().api_version
+            update = sign_update(text, version, _owner_key(key), device=self.public_key)
+            if version <= current:
+                raise BLispError("denied", f"version {version} is not above the device's version {current}")
+            _results(self._submit_and_open(update, key))
+
+    def salvage(self, key: OwnerKey) -> Result:
+        """Keep what is intact of a damaged store. The result lists what was lost."""
+        from baremetalisp.owner import sign_salvage
+
+        with self._link.lock:
+            return _results(self._submit_and_open(sign_salvage(_owner_key(key), self.public_key), key))[-1]
+
+    def _info(self) -> replies.Info:
+        return self._link.ask(messages.GetInfo(), replies.Info)
+
+    def _cancel_append(self) -> None:
+        # A service that was lost has forgotten the append already.
+        if self._link.connection is not None:
+            with suppress(BLispError):
+                self._link.ask(messages.CancelAppend(), replies.Done)
+
+    def _run_signed(self, source: bytes, fuel: int, reply_size: int, key: OwnerKey) -> Outcome:
+        from baremetalisp.owner import sign_job
+
+        # Signing under the lock keeps the serials of several threads' jobs in order.
+        with self._link.lock:
+            job = sign_job(source, _owner_key(key), fuel=fuel, reply_size=reply_size, device=self.public_key)
+            return self._submit_and_open(job, key)
+
+    def _submit_and_open(self, job: bytes, key: OwnerKey) -> Outcome:
+        from baremetalisp.owner import open_result
+
+        opened = open_result(self.submit(job), key, self.public_key, job=job)
+        return _outcome(opened.answers, opened.error)
+
+
+def _api_bytes(api: str | bytes | None) -> bytes | None:
+    return None if api is None else arguments.source_bytes(api, "an API")
+
+
+def _owner_key(key: object) -> OwnerKey:
+    from baremetalisp.owner import OwnerKey
+
+    return arguments.checked(key, OwnerKey, "the key")
+
+
+def _provision(
+    owner: object, api: str | bytes | None, allow_unsigned: bool, sensors: Iterable[str]
+) -> messages.Provision:
+    from baremetalisp.owner import OwnerPublicKey
+
+    keys = arguments.checked(owner, OwnerPublicKey, "the owner")
+    names = [arguments.series_name(name) for name in ([sensors] if isinstance(sensors, str) else sensors)]
+    return messages.Provision(keys.signing, keys.sealing, allow_unsigned, names, _api_bytes(api))
+
+
+def _outcome(answers: list[replies.Answer], error: BLispError | None) -> Outcome:
+    return Outcome([Result(answer.text, answer.type, answer.fuel) for answer in answers], error)
+
+
+def _results(outcome: Outcome) -> list[Result]:
+    if outcome.error is not None:
+        raise outcome.error
+    if outcome.sealed is not None:
+        raise BLispError(
+            "denied",
+            "the request read a secret, so its reply is sealed to the owner",
+            hint="pass the owner's key, or use `run` to get the sealed reply",
+        )
+    return outcome.results

@@ -1,0 +1,150 @@
+"""A device's folder: its settings, its public key, its flash file and a copy of its natives module."""
+
+import fcntl
+import json
+import os
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Final, NamedTuple, Self
+
+from baremetalisp.protocol.errors import BLispError
+
+FORMAT: Final = 1
+LOCK_WAIT_SECONDS = 10.0
+_LOCK_POLL_SECONDS: Final = 0.02
+
+SETTINGS: Final = "device.json"
+PUBLIC_KEY: Final = "device.pub"
+FLASH: Final = "flash.img"
+NATIVES: Final = "natives.py"
+
+
+class Settings(NamedTuple):
+    backend: str
+    key: bytes
+    natives: Path | None
+
+
+def read_settings(folder: Path) -> Settings:
+    path = folder / SETTINGS
+    try:
+        record = json.loads(path.read_bytes())
+        if record["format"] != FORMAT:
+            raise BLispError(
+                "input",
+                f"{folder} has format {record['format']!r}, but this version reads format {FORMAT}",
+                hint="upgrade baremetalisp",
+            )
+        natives = folder / NATIVES if record["natives"] else None
+        return Settings(str(record["backend"]), bytes.fromhex(record["key"]), natives)
+    except (FileNotFoundError, NotADirectoryError):
+        reason = f"it has no {SETTINGS}" if folder.is_dir() else "there is no such folder"
+        raise BLispError(
+            "input", f"{folder} is not a device: {reason}", hint="`blisp init` makes a device"
+        ) from None
+    except OSError as error:
+        raise BLispError("input", f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        raise BLispError("storage", f"{path} is damaged: it does not hold a device's settings") from None
+
+
+def check_key(folder: Path, settings: Settings, found: bytes) -> None:
+    """Refuse a flash file that is not the one that the device was made with."""
+    if found != settings.key:
+        problem = "belongs to another device" if found else "holds no store"
+        raise BLispError("storage", f"{folder / FLASH} {problem}", hint="restore it from a backup")
+
+
+def lock_flash(folder: Path) -> int:
+    """Open the flash file once no other client holds it. Closing the descriptor gives it up."""
+    try:
+        flash = os.open(folder / FLASH, os.O_RDWR)
+    except OSError as error:
+        raise BLispError("storage", f"cannot open {folder / FLASH}: {error.strerror}") from None
+    try:
+        _wait_for_lock(flash, folder)
+    except BaseException:
+        os.close(flash)
+        raise
+    return flash
+
+
+def _wait_for_lock(flash: int, folder: Path) -> None:
+    deadline = time.monotonic() + LOCK_WAIT_SECONDS
+    while True:
+        try:
+            return fcntl.flock(flash, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                message = f"{folder} is busy: another client has held it for {LOCK_WAIT_SECONDS:g} s"
+                raise BLispError("device", message) from None
+        except OSError as error:
+            raise BLispError("device", f"cannot lock {folder / FLASH}: {error.strerror}") from None
+        time.sleep(_LOCK_POLL_SECONDS)
+
+
+class NewFolder:
+    """A folder that becomes a device at `finish`. If the `with` block fails, all that was made goes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._made: list[Path] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *details: object) -> None:
+        if failure is not None:
+            self._discard()
+
+    def begin(self) -> int:
+        """Make the folder and its empty flash file, and return that, locked."""
+        try:
+            for path in reversed([self._folder, *self._folder.parents]):
+                if not path.exists():
+                    path.mkdir()
+                    self._made.append(path)
+            if (self._folder / SETTINGS).exists():
+                raise BLispError("input", f"{self._folder} already holds a device")
+            if any(self._folder.iterdir()):
+                raise BLispError("input", f"{self._folder} is not empty", hint="name a new or empty folder")
+        except OSError as error:
+            raise BLispError("input", f"cannot make a device in {self._folder}: {error.strerror}") from None
+        self._write(FLASH, b"", mode=0o600)
+        return lock_flash(self._folder)
+
+    def finish(self, settings: Settings, public_key: bytes) -> None:
+        record = {
+            "format": FORMAT,
+            "backend": settings.backend,
+            "key": settings.key.hex(),
+            "natives": settings.natives is not None,
+        }
+        if settings.natives is not None:
+            self._write(NATIVES, settings.natives.read_bytes())
+        self._write(PUBLIC_KEY, public_key)
+        self._write(SETTINGS, json.dumps(record, indent=2).encode() + b"\n")
+        entries = os.open(self._folder, os.O_RDONLY)
+        with suppress(OSError):  # Not every file system can sync a folder.
+            os.fsync(entries)
+        os.close(entries)
+
+    def _discard(self) -> None:
+        for path in reversed(self._made):
+            with suppress(OSError):
+                if path.is_dir():
+                    path.rmdir()
+                else:
+                    path.unlink()
+
+    def _write(self, name: str, contents: bytes, mode: int = 0o666) -> None:
+        path = self._folder / name
+        try:
+            with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+                self._made.append(path)
+                file.write(contents)
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            raise BLispError("input", f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,86 @@
+"""Requests and replies over a backend, with a new service whenever the last one was lost."""
+
+import fcntl
+import os
+import threading
+from typing import TypeVar
+
+from baremetalisp.host.backends import connect
+from baremetalisp.host.backends.base import Connection, Setup
+from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.messages import Request, encode_request
+from baremetalisp.protocol.replies import Done, Failed, Reply, decode_reply
+
+Expected = TypeVar("Expected", bound=Reply)
+
+
+class Link:
+    """Owns the descriptors in `setup`. Every service that it starts is first sent `opening`."""
+
+    def __init__(self, backend: str, setup: Setup, opening: Request | None = None) -> None:
+        self.backend = backend
+        self.lock = threading.RLock()
+        self.connection: Connection | None = None
+        self._setup = setup
+        self._opening = opening
+        self._closed = False
+        self._client = os.getpid()
+
+    def ask(self, request: Request, expected: type[Expected]) -> Expected:
+        return expect(self.exchange(request), expected)
+
+    def exchange(self, request: Request) -> Reply:
+        try:
+            message = encode_request(request)
+        except Fault as refusal:
+            raise BLispError.from_diagnostic(refusal.diagnostic) from None
+        if os.getpid() != self._client:
+            raise BLispError("device", "the device belongs to the process that opened it")
+        with self.lock:
+            try:
+                return decode_reply((self.connection or self.start()).exchange(message))
+            except BaseException as error:
+                # The service may still be at work, and its reply must not pass for the next request's.
+                self._stop()
+                if isinstance(error, Fault):
+                    raise BLispError("device", f"the device's reply is unusable: {error}") from None
+                raise
+
+    def start(self) -> Connection:
+        if self._closed:
+            raise BLispError("device", "the device is closed")
+        try:
+            self.connection = connection = connect(self.backend, self._setup)
+        except OSError as error:
+            raise BLispError("device", f"the service did not start: {error}") from None
+        if self._opening is not None:
+            self.ask(self._opening, Done)
+        return connection
+
+    def close(self) -> None:
+        if os.getpid() != self._client:
+            return  # A forked copy must leave the parent's service alone.
+        with self.lock:
+            if self._closed:
+                return
+            self._closed = True
+            self._stop()
+            # A forked copy of the descriptor would otherwise keep the lock.
+            fcntl.flock(self._setup.flash, fcntl.LOCK_UN)
+            os.close(self._setup.flash)
+            if self._setup.console is not None:
+                os.close(self._setup.console)
+
+    def _stop(self) -> None:
+        connection, self.connection = self.connection, None
+        if connection is not None:
+            connection.close()
+
+
+def expect(reply: Reply, expected: type[Expected]) -> Expected:
+    if isinstance(reply, expected):
+        return reply
+    if isinstance(reply, Failed):
+        raise BLispError.from_diagnostic(reply.diagnostic)
+    raise BLispError("device", f"the device answered {type(reply).__name__} instead of {expected.__name__}")
