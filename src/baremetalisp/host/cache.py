@@ -66,6 +66,14 @@ def fingerprint(sources: Iterable[str | Path], options: str = "") -> bytes:
     return digest.digest()
 
 
+def natives_option(natives: Path | None) -> str:
+    """Stands for a natives module among a build's options, whatever its file is called."""
+    try:
+        return "" if natives is None else hashlib.sha256(natives.read_bytes()).hexdigest()
+    except OSError as error:
+        raise BLispError("input", f"cannot read {natives}: {error.strerror}") from None
+
+
 def _source_files(path: str) -> Iterator[str]:
     if not os.path.isdir(path):
         yield path

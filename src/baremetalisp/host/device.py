@@ -189,7 +189,7 @@ class Device:
             return self._run_signed(text, fuel, reply_size, key)
         reply = self._link.exchange(messages.Eval(fuel, reply_size, text))
         if isinstance(reply, replies.Evaluated):
-            failure = reply.failure and BLispError.from_diagnostic(reply.failure)
+            failure = None if reply.failure is None else BLispError.from_diagnostic(reply.failure)
             return _outcome(reply.answers, failure)
         return Outcome([], None, expect(reply, replies.Sealed).result)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.process import ProcessConnection
-from baremetalisp.host.cache import PACKAGE, SERVICE_LAYERS, fingerprint
+from baremetalisp.host.cache import PACKAGE, SERVICE_LAYERS, fingerprint, natives_option
 
 # The child gets our module path, so that it runs this very package however that was found.
 _BOOTSTRAP = """\
@@ -29,6 +29,5 @@ def connect(setup: Setup) -> Connection:
 
 
 def _connect(setup: Setup, glue: str) -> Connection:
-    sources = [*SERVICE_LAYERS, *([] if setup.natives is None else [setup.natives])]
     command = [sys.executable, "-I", "-c", _BOOTSTRAP, glue, *sys.path, str(PACKAGE.parent)]
-    return ProcessConnection(command, setup, fingerprint(sources))
+    return ProcessConnection(command, setup, fingerprint(SERVICE_LAYERS, natives_option(setup.natives)))
