@@ -1,0 +1,69 @@
+"""Rows and cells, whichever kind of file they came from."""
+
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Final, TypeAlias
+
+from baremetalisp.protocol.errors import BLispError
+
+# A workbook's number is a Decimal, since there is no doubt about its decimal mark.
+Cell: TypeAlias = str | Decimal
+Row: TypeAlias = tuple[int, list[Cell]]  # its line, from 1, and its cells
+
+_DASHES: Final = "\N{MINUS SIGN}\N{HYPHEN}\N{FIGURE DASH}\N{EN DASH}\N{EM DASH}"
+_PLAIN: Final = str.maketrans(_DASHES + "\N{RIGHT SINGLE QUOTATION MARK}", "-" * len(_DASHES) + "'")
+
+_MISSING: Final = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--"})
+
+
+class BadCell(Exception):
+    """What is wrong with a cell, as the rest of a sentence that starts with its text."""
+
+    def __init__(self, problem: str, hint: str = "") -> None:
+        super().__init__(problem)
+        self.problem = problem
+        self.hint = hint
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+
+    def error(self, line: int, cell: Cell, bad: BadCell) -> BLispError:
+        place = f"line {line}, column {self.index + 1}" + (f" ({self.name})" if self.name else "")
+        message = f"{place}: {quoted(cell)} {bad.problem}"
+        return BLispError("input", message, line, self.index + 1, hint=bad.hint)
+
+
+def quoted(cell: Cell) -> str:
+    text = str(cell)
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def plain(text: str) -> str:
+    """The text without padding, invisible characters or typographic forms of ASCII characters."""
+    if not text.isascii():
+        visible = "".join(c for c in text if unicodedata.category(c) != "Cf")
+        text = unicodedata.normalize("NFKC", visible).translate(_PLAIN)
+    return text.strip()
+
+
+def cell_content(text: str) -> str:
+    """As `plain`, and without the guards that keep a spreadsheet from converting a cell."""
+    # NFKC would turn a footnote mark or a power into one more digit.
+    if not text.isascii() and any(unicodedata.category(c) == "No" for c in text):
+        return text.strip()
+    text = plain(text)
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]
+    return text.strip("'")
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell_content(cell).casefold() in _MISSING
+
+
+def is_blank(cells: list[Cell]) -> bool:
+    return not any(plain(str(cell)) for cell in cells)

@@ -1,0 +1,33 @@
+"""Reads tables from text or bytes, with no device."""
+
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from baremetalisp.host.tables.options import Options
+from baremetalisp.host.tables.table import read_table
+from baremetalisp.protocol.errors import BLispError
+
+
+def read(content, column="temp", time="date", **choices):
+    """The table, and its readings in its own decimals."""
+    options = Options(column, time, **choices)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table")
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        with read_table(path, options) as table:
+            return table, list(
+                table.readings(table.decimals if options.decimals is None else options.decimals)
+            )
+
+
+def readings(content, **choices):
+    return read(content, **choices)[1]
+
+
+def refusal(content, reader=read, **choices):
+    with pytest.raises(BLispError) as caught:
+        reader(content, **choices)
+    assert caught.value.kind == "input"
+    return caught.value
