@@ -113,7 +113,8 @@ def test_a_bad_cell_is_placed_by_its_line_in_the_file():
         ("2010-01-03,1,5,far", "line 4 has 4 cells, but the table has 3 columns"),
         ("2010-01-03;1.5;far", "line 4 has 1 cell, but"),
         ('2010-01-03,1.5,"far\n2010-01-04,2,near', "line 4 has a quote that is never closed"),
-        ("Total,37.9,", 'line 4, column 1 (date): "Total" is not a date'),
+        ("Total,37.9,", 'line 4 starts with "Total", so it seems to sum up'),
+        ("Spring,37.9,", 'line 4, column 1 (date): "Spring" is not a date'),
         (",37.9,", "is empty, but its row has a value"),
     ],
 )

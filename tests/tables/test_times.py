@@ -93,6 +93,7 @@ def test_edges_of_the_calendar_and_the_clock(cell, expected):
         ("Monday", "not a date"),
         ("2010-01-01 10:00 CST", "names the zone CST"),
         ("1268579340000", "thousands of years"),
+        ("21273", "spreadsheet's days"),
         ("40251.63", "spreadsheet's days"),
         ("1.26858E+09", "shortened"),
     ],

@@ -9,11 +9,11 @@ from baremetalisp.host.tables.cells import BadCell, Cell, Column, quoted
 from baremetalisp.host.tables.convention import Elimination, Meanings
 from baremetalisp.host.tables.numbers import COMMA, DECIMAL_MARKS, POINT, Number, as_text, number_meanings
 from baremetalisp.host.tables.options import Options
-from baremetalisp.host.tables.sheet import skip_hint
-from baremetalisp.host.tables.times import DATE_ORDERS, DAY_FIRST, SECONDS, TimeParser
+from baremetalisp.host.tables.sheet import refuse_summary, skip_hint
+from baremetalisp.host.tables.times import DATE_ORDERS, DAY_FIRST, SECONDS, TimeParser, days_or_seconds
 
 _MARK_HINT: Final = "say which with --decimal-mark . or --decimal-mark ,"
-_SPREADSHEET_DAYS: Final = range(25_569, 73_051)  # 1970 to 2099
+_SPREADSHEET_DAYS: Final = range(10_000, 55_000)  # as days, 1927 to 2050; as seconds, a few hours of 1970
 
 
 def _located(column: Column, line: int, cell: Cell, bad: BadCell) -> Exception:
@@ -75,7 +75,8 @@ class TimeColumn:
         descriptions = ("a day-first date", "a month-first date", "a year-first date", "Unix time")
         hint = "write every time in the same way, or give --time-format"
         self.orders = Elimination[int](descriptions, chosen, hint)
-        self.like_spreadsheet_days = options.time_format is None
+        self.like_spreadsheet_days = options.time_format is None  # while every time so far is
+        self.first: tuple[int, Cell] | None = None
 
     def observe(self, line: int, cells: Sequence[Cell]) -> Meanings[int]:
         cell = self._cell(cells)
@@ -83,8 +84,10 @@ class TimeColumn:
             meanings = self.parser.meanings(cell)
             self.orders.observe(line, cell, meanings)
         except BadCell as bad:
+            refuse_summary(line, cells)
             raise _located(self.column, line, cell, bad) from None
         if self.like_spreadsheet_days:
+            self.first = self.first or (line, cell)
             self.like_spreadsheet_days = (meanings[SECONDS] or 0) in _SPREADSHEET_DAYS
         return meanings
 
@@ -105,10 +108,8 @@ class TimeColumn:
     def settle(self, notes: list[str]) -> int:
         if self.parser.cut_fractions:
             notes.append("times are whole seconds, so their fractions were left off")
-        if self.like_spreadsheet_days:
-            notes.append(
-                "the times were read as Unix seconds; for a spreadsheet's days, use --time-format excel"
-            )
+        if self.like_spreadsheet_days and self.first is not None:
+            raise self.column.error(*self.first, days_or_seconds())
         doubt = self.orders.doubt()
         if doubt is None:
             return self.orders.viable[0]

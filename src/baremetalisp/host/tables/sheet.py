@@ -1,6 +1,6 @@
 """The rows of one table, and which of them hold data."""
 
-from collections.abc import Collection, Generator, Iterator
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final
 
@@ -54,7 +54,7 @@ def _is_comment(cells: list[Cell], width: int) -> bool:
     return isinstance(first, str) and first.startswith("#") and (len(cells) < width or first.startswith("# "))
 
 
-def refuse_summary(line: int, cells: list[Cell]) -> None:
+def refuse_summary(line: int, cells: Sequence[Cell]) -> None:
     """With no time to give it away, a row of totals would pass for a reading."""
     if plain(str(cells[0])).casefold().rstrip(":") in _SUMMARIES:
         message = f"line {line} starts with {quoted(cells[0])}, so it seems to sum up the readings"

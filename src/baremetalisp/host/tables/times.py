@@ -100,8 +100,7 @@ class TimeParser:
             hint = "save the column with all of its digits, or accept it with --time-format unix"
             raise BadCell("seems to have been shortened by a spreadsheet", hint)
         if fraction and abs(seconds) < 10**8:
-            hint = "say which with --time-format excel or --time-format unix"
-            raise BadCell("could count a spreadsheet's days, or seconds", hint)
+            raise days_or_seconds()
         if len(digits) == 8 or (len(digits) in (12, 14) and digits.startswith(("18", "19", "20"))):
             with suppress(ValueError):
                 return _dated(self._seconds(datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}")))
@@ -120,6 +119,11 @@ class TimeParser:
             seconds = _clock_seconds(clock)
             self.cut_fractions |= bool((clock["fraction"] or "").strip("0"))
         return (*(None if day is None else day * _DAY + seconds for day in _days(text)), None)
+
+
+def days_or_seconds() -> BadCell:
+    hint = "say which with --time-format excel or --time-format unix"
+    return BadCell("could count a spreadsheet's days, or seconds", hint)
 
 
 def _dated(seconds: int) -> Meanings[int]:
