@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, Final, TypeVar
 
 from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.framing import LARGEST_INTEGER, SMALLEST_INTEGER
 from baremetalisp.protocol.messages import READINGS_PER_MESSAGE
 
 Wanted = TypeVar("Wanted")
@@ -24,9 +25,19 @@ def checked(value: object, wanted: type[Wanted], what: str) -> Wanted:
 
 def whole_number(value: Any, what: str) -> int:
     try:
-        return operator.index(value)
+        number = operator.index(value)
     except TypeError:
         raise BLispError("input", f"{what} must be an integer, not {value!r}") from None
+    if not SMALLEST_INTEGER <= number <= LARGEST_INTEGER:
+        raise BLispError("input", f"{what} does not fit in 64 bits")
+    return number
+
+
+def fuel_amount(fuel: Any) -> int:
+    """Fuel that no message can carry is over the limit, and gets the service's error for that."""
+    return whole_number(
+        LARGEST_INTEGER if isinstance(fuel, int) and fuel > LARGEST_INTEGER else fuel, "the fuel"
+    )
 
 
 def source_bytes(source: object, what: str) -> bytes:

@@ -40,17 +40,23 @@ def cached_build(
     Sources are files or folders, absolute or relative to the package. `options` is whatever else the
     result depends on. `output` lies in an empty folder, which `build` may use for its own files.
     """
-    file_name = f"{name}-{fingerprint(sources, options).hex()[:32]}"
-    if (PREBUILT / file_name).exists():
-        return PREBUILT / file_name
-    product = cache_folder() / "builds" / file_name
-    if not _mark_used(product):
+    inputs = list(sources)
+
+    def current_name() -> str:
+        return f"{name}-{fingerprint(inputs, options).hex()[:32]}"
+
+    # This goes round again only if a source was edited during its build.
+    while True:
+        product = cache_folder() / "builds" / current_name()
+        if (PREBUILT / product.name).exists():
+            return PREBUILT / product.name
+        if _mark_used(product):
+            return product
         try:
-            _build_once(name, product, build)
+            _build_once(name, product, build, current_name)
         except OSError as error:
             hint = f"the cache is {cache_folder()}; set BLISP_CACHE_DIR to use another folder"
             raise BLispError("device", f"cannot build {name}: {error}", hint=hint) from None
-    return product
 
 
 def fingerprint(sources: Iterable[str | Path], options: str = "") -> bytes:
@@ -95,7 +101,9 @@ def _mark_used(product: Path) -> bool:
     return True
 
 
-def _build_once(name: str, product: Path, build: Callable[[Path], object]) -> None:
+def _build_once(
+    name: str, product: Path, build: Callable[[Path], object], current_name: Callable[[], str]
+) -> None:
     import shutil
 
     product.parent.mkdir(parents=True, exist_ok=True)
@@ -111,7 +119,8 @@ def _build_once(name: str, product: Path, build: Callable[[Path], object]) -> No
             build(workshop / name)
             with open(workshop / name, "rb") as built:
                 os.fsync(built.fileno())
-            os.replace(workshop / name, product)
+            if current_name() == product.name:
+                os.replace(workshop / name, product)
         finally:
             shutil.rmtree(workshop, ignore_errors=True)
     prune(product.parent)

@@ -17,7 +17,6 @@ from baremetalisp.host.results import Outcome, Result, describe
 from baremetalisp.lang.limits import DEFAULT_FUEL
 from baremetalisp.protocol import messages, replies
 from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.framing import LARGEST_INTEGER
 from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE
 
 if TYPE_CHECKING:
@@ -56,7 +55,7 @@ class Device:
         module = arguments.natives_path(natives)
         provision = None if owner is None else _provision(owner, api, allow_unsigned, sensors)
         opening = messages.StartThrowAway(_api_bytes(api)) if owner is None else None
-        with cls._launch(backend, anonymous_file("blisp-flash"), module, console, opening) as device:
+        with cls._launch(backend, Setup(anonymous_file("blisp-flash"), module), console, opening) as device:
             if provision is not None:
                 device._key = device._link.ask(provision, replies.Info).device_key
             return device
@@ -80,7 +79,10 @@ class Device:
         backend = check_backend(backend or DEFAULT_BACKEND)
         module = arguments.natives_path(natives)
         provision = _provision(owner, api, allow_unsigned, sensors)
-        with NewFolder(Path(folder)) as new, cls._launch(backend, new.begin(), module, console) as device:
+        with (
+            NewFolder(Path(folder)) as new,
+            cls._launch(backend, Setup(new.begin(), module, api=provision.api), console) as device,
+        ):
             device._key = device._link.ask(provision, replies.Info).device_key
             new.finish(Settings(backend, device._key, module), device.public_key.pem())
             return device
@@ -95,7 +97,7 @@ class Device:
         backend = check_backend(backend or settings.backend)
         check_same_flash(settings.backend, backend)
         module = arguments.natives_path(settings.natives)
-        with cls._launch(backend, lock_flash(path), module, console) as device:
+        with cls._launch(backend, Setup(lock_flash(path), module), console) as device:
             device._key = device._info().device_key
             check_key(path, settings, device._key)
             return device
@@ -105,16 +107,15 @@ class Device:
     def _launch(
         cls,
         backend: str,
-        flash: int,
-        natives: Path | None,
+        setup: Setup,
         console: IO[Any] | None,
         opening: messages.Request | None = None,
     ) -> Iterator[Self]:
-        """Start a device that takes over `flash`, and close it again if the block fails."""
+        """Start a device that takes over `setup.flash`, and close it again if the block fails."""
         try:
-            link = Link(backend, Setup(flash, natives, arguments.console_descriptor(console)), opening)
+            link = Link(backend, setup._replace(console=arguments.console_descriptor(console)), opening)
         except BLispError:
-            os.close(flash)
+            os.close(setup.flash)
             raise
         try:
             link.start()
@@ -182,8 +183,7 @@ class Device:
     ) -> Outcome:
         """Like `eval_all`, but the program's failure, or a reply that stays sealed, is returned."""
         text = arguments.source_bytes(source, "a request")
-        # Fuel that no message can carry is over the limit, and gets the same error as any other such.
-        fuel = min(arguments.whole_number(fuel, "the fuel"), LARGEST_INTEGER)
+        fuel = arguments.fuel_amount(fuel)
         reply_size = arguments.whole_number(reply_size, "the reply size")
         if key is not None:
             return self._run_signed(text, fuel, reply_size, key)
@@ -244,6 +244,11 @@ class Device:
                 self._cancel_append()
                 raise
             return self._link.ask(messages.FinishAppend(), replies.Appended)
+
+    def feed_sensor(self, lines: str | bytes) -> None:
+        """Send `SERIES TIME VALUE` lines to an emulated device's secure-only UART, as its sensor would."""
+        data = arguments.source_bytes(lines, "a sensor's lines")
+        self._link.use(lambda connection: connection.feed_sensor(data))
 
     def submit(self, job: bytes) -> bytes:
         """Run a signed job or update, and return its sealed result."""

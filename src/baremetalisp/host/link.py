@@ -3,6 +3,7 @@
 import fcntl
 import os
 import threading
+from collections.abc import Callable
 from typing import TypeVar
 
 from baremetalisp.host.backends import connect
@@ -13,6 +14,7 @@ from baremetalisp.protocol.messages import Request, encode_request
 from baremetalisp.protocol.replies import Done, Failed, Reply, decode_reply
 
 Expected = TypeVar("Expected", bound=Reply)
+Returned = TypeVar("Returned")
 
 
 class Link:
@@ -35,16 +37,20 @@ class Link:
             message = encode_request(request)
         except Fault as refusal:
             raise BLispError.from_diagnostic(refusal.diagnostic) from None
+        try:
+            return self.use(lambda connection: decode_reply(connection.exchange(message)))
+        except Fault as flaw:
+            raise BLispError("device", f"the device's reply is unusable: {flaw}") from None
+
+    def use(self, action: Callable[[Connection], Returned]) -> Returned:
         if os.getpid() != self._client:
             raise BLispError("device", "the device belongs to the process that opened it")
         with self.lock:
             try:
-                return decode_reply((self.connection or self.start()).exchange(message))
-            except BaseException as error:
+                return action(self.connection or self.start())
+            except BaseException:
                 # The service may still be at work, and its reply must not pass for the next request's.
                 self._stop()
-                if isinstance(error, Fault):
-                    raise BLispError("device", f"the device's reply is unusable: {error}") from None
                 raise
 
     def start(self) -> Connection:

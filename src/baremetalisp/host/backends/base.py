@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
 
+from baremetalisp.protocol.errors import BLispError
+
 
 class Setup(NamedTuple):
     """All that a backend is told about the device that it is to run."""
@@ -11,11 +13,14 @@ class Setup(NamedTuple):
     flash: int
     """A locked descriptor of the flash file, which is empty at first. The device owns it."""
 
-    natives: Path | None
+    natives: Path | None = None
     """A natives module to add to the service."""
 
-    console: int | None
+    console: int | None = None
     """A descriptor to write the secure console to, or None to discard it."""
+
+    api: bytes | None = None
+    """The API text of a device that is being created, for a backend that builds it into the image."""
 
 
 class Connection(ABC):
@@ -28,6 +33,10 @@ class Connection(ABC):
     @abstractmethod
     def exchange(self, request: bytes) -> bytes:
         """Send one request of at most `MAX_MESSAGE_BYTES`, and wait for its reply."""
+
+    def feed_sensor(self, lines: bytes) -> None:
+        """Play the sensor on the secure-only UART, and return once the service has taken the lines."""
+        raise BLispError("input", "only the qemu backend has a secure UART that can be fed from here")
 
     @abstractmethod
     def close(self) -> None:
