@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from baremetalisp.host.device import Device as Device
+    from baremetalisp.host.natives import native as native
     from baremetalisp.host.results import Outcome as Outcome
     from baremetalisp.host.results import Result as Result
     from baremetalisp.host.values import Char as Char
@@ -14,12 +15,14 @@ if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey as OwnerKey
     from baremetalisp.owner import OwnerPublicKey as OwnerPublicKey
     from baremetalisp.protocol.errors import BLispError as BLispError
+    from baremetalisp.service.natives import Context as Context
 
 # Each name is imported when it is first used, so that no program pays for the parts that it leaves alone.
 _HOMES = {
     "BLispError": "protocol.errors",
     "Char": "host.values",
     "Code": "host.values",
+    "Context": "service.natives",
     "Data": "host.values",
     "Device": "host.device",
     "DevicePublicKey": "owner",
@@ -27,6 +30,7 @@ _HOMES = {
     "OwnerKey": "owner",
     "OwnerPublicKey": "owner",
     "Result": "host.results",
+    "native": "host.natives",
 }
 
 __all__ = list(_HOMES)

@@ -14,4 +14,4 @@ TOKEN_PROFILE: Final = "urn:baremetalisp:token:1"
 UEID_RANDOM: Final = b"\x01"
 
 # A job with exactly this source runs on the built-in API, so that no API can lock its owner out.
-SALVAGE_SOURCE: Final = b"(salvage)"
+SALVAGE_SOURCE: Final = b"(salvage-store)"

@@ -132,7 +132,7 @@ class Provision(Request):
 
 @dataclass(slots=True)
 class StartThrowAway(Request):
-    """Use a blank device without an owner: `Done`. It makes keys and a store only if it comes to need them."""
+    """Use a blank device without an owner: `Done`. It makes keys and a store only when needed."""
 
     api: bytes | None
 

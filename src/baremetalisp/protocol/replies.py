@@ -129,7 +129,7 @@ class SeriesInfo:
 
 @dataclass(slots=True)
 class Info(Reply):
-    """What anyone may know. A key or a hash that the device lacks is empty, as is `damage` if there is none."""
+    """What anyone may know. A key or hash that the device lacks is empty, as is `damage` if all is well."""
 
     backend: str
     image_hash: bytes

@@ -1,0 +1,117 @@
+"""The native functions that every device has, and the API file over them that it starts with."""
+
+from typing import Final
+
+from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.lang.values import NIL, NONE, PAIR, SOME, UNIT, Cons, Record1, Record2, Value, make_list
+from baremetalisp.prim.embed import embedded_text
+from baremetalisp.service.marshal import as_int, as_str, from_int
+from baremetalisp.service.natives import Access, Context, Native
+from baremetalisp.service.store.catalog import Catalog, Series
+from baremetalisp.service.store.store import AFTER_LATEST, existing_series
+
+API_TEXT: Final = embedded_text(__file__, "api.lisp")
+
+CALL_RUST: Final = "call-rust"
+CALL_RUST_SIGNATURE: Final = "(-> (Int Int Int) Int)"
+
+FUEL_PER_LOOKUP: Final = 10
+FUEL_PER_CHANGE: Final = 10_000
+LARGEST_LOGGED_BITS: Final = 128
+
+
+def offered_natives(extra: list[Native]) -> list[Native]:
+    """The built-in natives and those of a natives module, whose `call-rust` takes the place of ours."""
+    about_series = "(-> (String) Int)"
+    chunk = "(-> (String Int Int Int) (Option [Int '([Int Int])]))"
+    builtin = [
+        Native(CALL_RUST, CALL_RUST_SIGNATURE, Access.PUBLIC, log_and_add),
+        Native("store-read", chunk, Access.SECRET, read_chunk),
+        Native("store-count", about_series, Access.PUBLIC, count_of, quiet=True),
+        Native("store-decimals", about_series, Access.PUBLIC, decimals_of, quiet=True),
+        Native("store-capacity", about_series, Access.PUBLIC, capacity_of, quiet=True),
+        Native("store-dropped", about_series, Access.PUBLIC, dropped_of, quiet=True),
+        Native("store-set-capacity", "(-> (String Int) [])", Access.OWNER, set_capacity, undoable=True),
+        Native("store-drop", "(-> (String) [])", Access.OWNER, drop_series, undoable=True),
+        Native("store-salvage", "(-> () '(String))", Access.OWNER, salvage, undoable=True),
+        Native("window-length", "(-> (Int) Int)", Access.PUBLIC, window_length, quiet=True),
+    ]
+    replaced = [native.name for native in extra]
+    return [native for native in builtin if native.name not in replaced] + extra
+
+
+def log_and_add(context: Context, arguments: list[Value]) -> Value:
+    numbers = [as_int(argument) for argument in arguments]
+    context.log(f"call-rust {logged(numbers[0])} {logged(numbers[1])} {logged(numbers[2])}")
+    context.charge((numbers[0].bit_length() + numbers[1].bit_length() + numbers[2].bit_length()) // 64)
+    return from_int(context, numbers[0] + numbers[1] + numbers[2])
+
+
+def logged(number: int) -> str:
+    bits = number.bit_length()
+    return str(number) if bits <= LARGEST_LOGGED_BITS else f"<{bits} bits>"
+
+
+def read_chunk(context: Context, arguments: list[Value]) -> Value:
+    """`(Some [next-position readings])`, or `None` after the last chunk."""
+    name = as_str(arguments[0])
+    readings = context.read(name, as_int(arguments[1]), as_int(arguments[2]), as_int(arguments[3]))
+    if readings is None:
+        return NONE
+    times = readings.times
+    values = readings.values
+    cells: Value = NIL
+    for index in range(len(times) - 1, -1, -1):
+        cells = Cons(Record2(PAIR, times[index], values[index]), cells)
+    next_position: int = readings.next_position
+    return Record1(SOME, Record2(PAIR, next_position, cells))
+
+
+def named_series(context: Context, name: Value) -> Series:
+    context.charge(FUEL_PER_LOOKUP)
+    state = context.state
+    if state.throw_away and state.optional_store() is None:
+        return existing_series(Catalog(), as_str(name))  # no need to make keys to say that there is none
+    return state.store().series(as_str(name))
+
+
+def count_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).count)
+
+
+def decimals_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).decimals)
+
+
+def capacity_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).capacity)
+
+
+def dropped_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).dropped)
+
+
+def set_capacity(context: Context, arguments: list[Value]) -> Value:
+    context.charge(FUEL_PER_CHANGE)
+    context.state.store().set_capacity(as_str(arguments[0]), as_int(arguments[1]))
+    return UNIT
+
+
+def drop_series(context: Context, arguments: list[Value]) -> Value:
+    context.charge(FUEL_PER_CHANGE)
+    context.state.store().drop_series(as_str(arguments[0]))
+    return UNIT
+
+
+def salvage(context: Context, arguments: list[Value]) -> Value:
+    context.charge(FUEL_PER_CHANGE)
+    losses: list[Value] = [loss for loss in context.state.salvage()]  # noqa: C416
+    return make_list(losses)
+
+
+def window_length(context: Context, arguments: list[Value]) -> Value:
+    """Its argument, if that can be the length of a window. BLisp itself has no way to refuse one."""
+    seconds = as_int(arguments[0])
+    if seconds < 1 or seconds >= AFTER_LATEST:
+        raise fault(ErrorKind.NATIVE, f"a window must last from 1 to {AFTER_LATEST - 1} seconds")
+    return seconds

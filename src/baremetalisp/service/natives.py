@@ -1,0 +1,76 @@
+"""Native functions: their classes, and what one is handed when it runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Final
+
+from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.lang.meter import Meter
+from baremetalisp.lang.values import Value
+from baremetalisp.service.state import State
+from baremetalisp.service.store.chunks import Readings
+from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST
+
+FUEL_PER_LOG_LINE: Final = 100
+FUEL_PER_CHUNK: Final = 200
+
+
+class Access(IntEnum):
+    PUBLIC = 0
+    OWNER = 1
+    SECRET = 2
+
+
+class Context:
+    """One call's privileges. A native function gets it by naming it as its first parameter."""
+
+    def __init__(self, state: State, meter: Meter, access: Access, sealed: bool) -> None:
+        self.state = state
+        self.meter = meter
+        self.access = access
+        self.sealed = sealed
+
+    def charge(self, fuel: int) -> None:
+        """Pay for work before doing it, at about one unit for each simple operation."""
+        if fuel > self.meter.remaining:
+            raise self.meter.exhausted()
+        if fuel > 0:
+            self.meter.charge(fuel)
+
+    def log(self, text: str) -> None:
+        """Write a line to the secure console. That is refused once the request has read a secret."""
+        if self.sealed:
+            raise fault(ErrorKind.DENIED, "nothing may be logged once the request has read a secret")
+        self.charge(FUEL_PER_LOG_LINE + len(text))
+        self.state.platform.log(text)
+
+    def read(
+        self, series: str, position: int, start: int = EARLIEST, end: int = AFTER_LATEST
+    ) -> Readings | None:
+        """The next chunk's `times` and `values` with `start <= time < end`, or None when there is no more.
+
+        Begin at position 0 and go on from each chunk's `next_position`. Only a `secret` native may read.
+        """
+        if self.access != Access.SECRET:
+            raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
+        store = self.state.store()
+        if position < 0 or position > store.series(series).count:
+            raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series}"')
+        self.charge(FUEL_PER_CHUNK)
+        readings = store.read(series, position, start, end)
+        if readings is not None:
+            self.charge(len(readings.times))
+        return readings
+
+
+@dataclass(slots=True)
+class Native:
+    """`quiet` means that nobody could see its effect, and `undoable` that all its effect is on the store."""
+
+    name: str
+    signature: str
+    access: Access
+    run: Callable[[Context, list[Value]], Value]
+    quiet: bool = False
+    undoable: bool = False

@@ -1,0 +1,135 @@
+"""Readings that arrive as `SERIES TIME VALUE` lines on the secure-only UART.
+
+A series takes its decimals from its first reading. Nothing is rounded: a line that cannot be stored
+exactly is left out. The console is told how many were, but never what they held.
+"""
+
+from dataclasses import dataclass
+from typing import Final
+
+from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.prim.integers import i64
+from baremetalisp.service.platform import Platform
+from baremetalisp.service.store.chunks import Readings
+from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST, MAX_DECIMALS, Store
+
+MAX_LINE_BYTES: Final = 512
+LINE_FEED: Final = 0x0A
+CARRIAGE_RETURN: Final = 0x0D
+SPACE: Final = 0x20
+TAB: Final = 0x09
+PLUS: Final = 0x2B
+MINUS: Final = 0x2D
+POINT: Final = 0x2E
+ZERO: Final = 0x30
+
+
+@dataclass(slots=True)
+class Decimal:
+    """`units` times ten to the minus `decimals`."""
+
+    units: int
+    decimals: i64
+
+
+@dataclass(slots=True)
+class Arrivals:
+    decimals: i64
+    readings: Readings
+
+
+class SensorFeed:
+    def __init__(self, platform: Platform) -> None:
+        self.platform = platform
+        self.line = bytearray()  # still without its end
+
+    def poll(self, store: Store) -> None:
+        """Store the lines that have arrived since the last call."""
+        received = self.platform.sensor_input()
+        if len(received) == 0:
+            return
+        arrivals: dict[str, Arrivals] = {}
+        refused = 0
+        for byte in received:
+            if byte != LINE_FEED and byte != CARRIAGE_RETURN:
+                if len(self.line) <= MAX_LINE_BYTES:
+                    self.line.append(SPACE if byte == TAB else byte)
+            elif len(self.line) > 0:
+                if not add_line(store, bytes(self.line), arrivals):
+                    refused += 1
+                self.line = bytearray()
+        if refused > 0:
+            self.platform.log(f"sensor: left out {refused} line(s) that cannot be stored exactly")
+        for name, arrived in arrivals.items():
+            self.append(store, name, arrived)
+
+    def append(self, store: Store, name: str, arrived: Arrivals) -> None:
+        """As many as there is room for, since a sensor cannot send them again."""
+        times = arrived.readings.times
+        values = arrived.readings.values
+        done = 0
+        try:
+            while done < len(times):
+                series = store.series(name)
+                room = series.capacity if series.rolling else max(1, series.capacity - series.count)
+                end = min(len(times), done + room)
+                store.append_from_sensor(name, arrived.decimals, times[done:end], values[done:end])
+                store.commit()
+                done = end
+        except Fault as failure:
+            store.rollback()
+            self.platform.log(f"sensor: lost {len(times) - done} reading(s): {failure.diagnostic.message}")
+
+
+def add_line(store: Store, line: bytes, arrivals: dict[str, Arrivals]) -> bool:
+    fields = [field for field in line.split(b" ") if len(field) > 0]
+    if len(line) > MAX_LINE_BYTES or len(fields) < 3:
+        return False
+    spelled = b" ".join(fields[:-2])
+    names = [name for name in store.settings.sensors if name.encode() == spelled]
+    time = parse_decimal(fields[-2])
+    value = parse_decimal(fields[-1])
+    if len(names) == 0 or time is None or value is None:
+        return False
+    arrived = arrivals.get(names[0])
+    if arrived is None:
+        series = store.series(names[0])
+        arrived = Arrivals(series.decimals if series.count > 0 else value.decimals, Readings([], []))
+    seconds = exact_units(time, 0)
+    units = exact_units(value, arrived.decimals)
+    if seconds is None or units is None:
+        return False
+    arrived.readings.add(seconds, units)
+    arrivals[names[0]] = arrived
+    return True
+
+
+def parse_decimal(text: bytes) -> Decimal | None:
+    signed = text[0] == PLUS or text[0] == MINUS
+    units = 0
+    digits = 0
+    point = -1
+    for byte in text[1:] if signed else text:
+        if byte == POINT and point < 0:
+            point = digits
+        elif ZERO <= byte <= ZERO + 9:
+            units = units * 10 + byte - ZERO
+            digits += 1
+        else:
+            return None
+    decimals = 0 if point < 0 else digits - point
+    if digits == 0 or decimals > MAX_DECIMALS:
+        return None
+    return Decimal(-units if text[0] == MINUS else units, decimals)
+
+
+def exact_units(number: Decimal, decimals: i64) -> int | None:
+    """The number with that many decimals, unless that would round it or take more than 64 bits."""
+    units = number.units
+    for _ in range(decimals - number.decimals):
+        units *= 10
+    for _ in range(number.decimals - decimals):
+        if units % 10 != 0:
+            return None
+        units //= 10
+    return units if EARLIEST <= units < AFTER_LATEST else None

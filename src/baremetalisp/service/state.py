@@ -1,0 +1,128 @@
+"""What the service keeps from one request to the next: its store and its API."""
+
+from dataclasses import dataclass
+
+from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.lang.natives import NativeSignature
+from baremetalisp.lang.program import Api, load_api
+from baremetalisp.prim.crypto import ed25519_public, sha256
+from baremetalisp.service.platform import Platform
+from baremetalisp.service.store.header import Settings
+from baremetalisp.service.store.store import Store, create_store, open_store
+
+
+@dataclass(slots=True)
+class LoadedApi:
+    program: Api
+    text_hash: bytes
+
+
+class State:
+    """A device is blank until it has a store. The API is loaded when a request first needs it."""
+
+    def __init__(self, platform: Platform, natives: list[NativeSignature], builtin_api: bytes) -> None:
+        self.platform = platform
+        self.natives = natives
+        self.builtin_api = builtin_api
+        self.default_api = platform.initial_api()
+        if len(self.default_api) == 0:
+            self.default_api = builtin_api
+        self.throw_away = False
+        self.loaded: LoadedApi | None = None
+        self.cached_key = b""
+        self.opened: Store | None = None
+        self.unreadable = ""
+        try:
+            self.opened = open_store(platform)
+        except Fault as failure:
+            self.unreadable = failure.diagnostic.message
+
+    def optional_store(self) -> Store | None:
+        """None on a blank device. One whose store cannot be opened is never taken for blank."""
+        if self.unreadable != "":
+            raise fault(ErrorKind.STORAGE, self.unreadable)
+        return self.opened
+
+    def store(self) -> Store:
+        """A throw-away device makes its store, and with it its keys, here."""
+        store = self.optional_store()
+        if store is not None:
+            return store
+        if self.platform.flash() is None:
+            raise fault(ErrorKind.STORAGE, "this board has no storage, so it holds no readings and no keys")
+        if not self.throw_away:
+            raise fault(ErrorKind.STORAGE, "this device has not been initialised", "run `blisp init`")
+        store = create_store(self.platform, Settings(b"", b"", False, []), self.default_api)
+        self.opened = store
+        return store
+
+    def owned_store(self) -> Store | None:
+        """The store, if the device has an owner."""
+        store = self.optional_store()
+        return store if store is not None and len(store.settings.owner_signing_key) > 0 else None
+
+    def device_key(self) -> bytes:
+        if len(self.cached_key) == 0:
+            self.cached_key = ed25519_public(self.store().signing_seed)
+        return self.cached_key
+
+    def owner_hash(self) -> bytes:
+        store = self.owned_store()
+        if store is None:
+            return b""
+        return sha256(store.settings.owner_signing_key + store.settings.owner_sealing_key)
+
+    def api_text(self) -> bytes:
+        store = self.optional_store()
+        text = None if store is None else store.api_text()
+        return self.default_api if text is None else text
+
+    def api(self) -> LoadedApi:
+        loaded = self.loaded
+        if loaded is None:
+            text = self.api_text()
+            try:
+                loaded = self.load(text)
+            except Fault as failure:
+                raise stale_api(failure) from None
+            self.loaded = loaded
+        return loaded
+
+    def load(self, text: bytes) -> LoadedApi:
+        """Check and compile an API file, without making it the device's."""
+        return LoadedApi(load_api(text, self.natives), sha256(text))
+
+    def provision(self, settings: Settings, api_text: bytes | None) -> None:
+        self.require_blank()
+        loaded = self.load(self.default_api if api_text is None else api_text)
+        self.opened = create_store(self.platform, settings, api_text)
+        self.loaded = loaded
+
+    def start_throw_away(self, api_text: bytes | None) -> None:
+        if self.opened is not None and self.owned_store() is None:
+            return  # the service was restarted, and finds its API in the store
+        self.require_blank()
+        if api_text is not None and api_text != self.default_api:
+            if self.default_api != self.builtin_api:
+                raise fault(ErrorKind.DENIED, "this device has an API file, which only an owner can replace")
+            self.loaded = self.load(api_text)
+            self.default_api = api_text
+        self.throw_away = True
+
+    def require_blank(self) -> None:
+        if self.optional_store() is not None:
+            raise fault(ErrorKind.DENIED, "this device has already been initialised")
+
+    def salvage(self) -> list[str]:
+        self.loaded = None  # its text may be among the losses
+        return self.store().salvage()
+
+
+def stale_api(failure: Fault) -> Fault:
+    """The failure's position is in the API file, so it must not be shown against the request."""
+    diagnostic = failure.diagnostic
+    return fault(
+        diagnostic.kind,
+        f"the device's API does not load, at its line {diagnostic.line}: {diagnostic.message}",
+        "the owner can replace it with `blisp update`",
+    )
