@@ -20,12 +20,12 @@ IF_EQUAL_K: Final = 4
 IF_SAME: Final = 5  # b is `value`, a constructor with no fields
 IF_CONS: Final = 6  # b is a list cell; its head goes to a and its tail to c
 IF_SHAPE: Final = 7  # b has `shape`; its fields go to the registers from a on
-SWITCH: Final = 8  # go to `cases[tag of b]`; its fields go to the registers from a on
+SWITCH: Final = 8  # go to `cases[tag of b]`; its fields, if at most c, go to the registers from a on
 LAST_TEST: Final = 8
 
-# These leave the block too. A callee's frame starts at register a, where its result is left.
+# These leave the block too.
 LOOP: Final = 9
-TAIL_CALL: Final = 10  # `target` is the entry, and c the size of its frame
+TAIL_CALL: Final = 10  # `target` is the entry of the routine `shape`, and c the size of its frame
 TAIL_CALL_VALUE: Final = 11  # the function value in b, which goes after the c arguments
 RETURN: Final = 12  # b
 RETURN_K: Final = 13
@@ -33,6 +33,7 @@ NO_MATCH: Final = 14
 HALT: Final = 15  # b
 LAST_EXIT: Final = 15
 
+# A callee's frame starts at register a, with its arguments, and its result goes to register d.
 CALL: Final = 16
 CALL_VALUE: Final = 17
 MOVE: Final = 18  # a = b
@@ -46,7 +47,7 @@ MAKE: Final = 25  # the registers from b on
 UNPACK: Final = 26  # the fields of b go to the registers from a on
 NATIVE: Final = 27  # a = native number d, of the c registers from b on
 
-# a = b op c. Each `_K` form follows its plain one.
+# a = b op c. A plain form is even, and its `_K` form follows it.
 ADD: Final = 28
 ADD_K: Final = 29
 SUBTRACT: Final = 30
@@ -105,8 +106,8 @@ class Instruction(Span):
 class Switch(Instruction):
     __slots__ = ("cases",)
 
-    def __init__(self, fields: i64, subject: i64, cases: list[Instruction]) -> None:
-        super().__init__(SWITCH, fields, subject, 0)
+    def __init__(self, fields: i64, subject: i64, room: i64, cases: list[Instruction]) -> None:
+        super().__init__(SWITCH, fields, subject, room)
         self.cases = cases
 
 

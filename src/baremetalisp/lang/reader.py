@@ -122,7 +122,7 @@ class Reader:
             if self.byte_at(start + 1) != OPEN_ROUND:
                 raise self.error("a quote must start a list", start, start + 1, "write '(1 2 3)")
             return self.read_group(Bracket.LIST, depth + 1)
-        if byte == CLOSE_ROUND or byte == CLOSE_SQUARE:
+        if byte in (CLOSE_ROUND, CLOSE_SQUARE):
             raise self.error(f"this {chr(byte)} closes nothing", start, start + 1)
         if byte == DOUBLE_QUOTE:
             text = self.read_quoted(DOUBLE_QUOTE, "string")
@@ -150,7 +150,7 @@ class Reader:
                 return Group(start, self.offset, bracket, items)
             if byte == END:
                 raise self.error("this bracket is never closed", start, opened, f"add a {chr(closer)}")
-            if byte == CLOSE_ROUND or byte == CLOSE_SQUARE:
+            if byte in (CLOSE_ROUND, CLOSE_SQUARE):
                 raise self.error(f"expected {chr(closer)}, found {chr(byte)}", self.offset, self.offset + 1)
             items.append(self.read_node(depth))
 
@@ -177,9 +177,9 @@ class Reader:
 
     def ends_word(self, offset: i64) -> bool:
         byte = self.byte_at(offset)
-        if byte == OPEN_ROUND or byte == CLOSE_ROUND or byte == OPEN_SQUARE or byte == CLOSE_SQUARE:
+        if byte in (OPEN_ROUND, CLOSE_ROUND, OPEN_SQUARE, CLOSE_SQUARE):
             return True
-        return byte == END or byte == SEMICOLON or self.space_length(offset) > 0
+        return byte in (END, SEMICOLON) or self.space_length(offset) > 0
 
     # word = integer | true | false | name
     def read_word(self) -> Node:

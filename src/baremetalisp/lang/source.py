@@ -34,7 +34,7 @@ class Source:
         line_start: i64 = self.first
         for offset in range(self.first, at.start):
             byte = text[offset]
-            if byte == LINE_FEED or byte == CARRIAGE_RETURN:
+            if byte in (LINE_FEED, CARRIAGE_RETURN):
                 line_start = offset + 1
                 if byte == CARRIAGE_RETURN or offset == 0 or text[offset - 1] != CARRIAGE_RETURN:
                     line += 1

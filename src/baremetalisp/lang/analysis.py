@@ -1,0 +1,65 @@
+"""Checking for tools: it runs nothing, keeps the typed trees, and goes on past an error where it can."""
+
+from baremetalisp.lang.checker import check_expression, check_function
+from baremetalisp.lang.declarations import DEFINING_FORMS, declare
+from baremetalisp.lang.diagnostics import Diagnostic, Fault
+from baremetalisp.lang.module import Module, Role
+from baremetalisp.lang.natives import NativeSignature
+from baremetalisp.lang.program import PRELUDE_TEXT
+from baremetalisp.lang.reader import read
+from baremetalisp.lang.syntax import head_name
+from baremetalisp.lang.tree import Expr, Kind
+
+
+class Analysis:
+    """`module.definitions` have their bodies, and `expressions` are those of a request that passed."""
+
+    def __init__(self, module: Module, natives: list[NativeSignature], trust_externs: bool) -> None:
+        module.wants_warnings = True
+        self.module = module
+        self.expressions: list[Expr] = []
+        self.errors: list[Diagnostic] = []
+        self.warnings = module.warnings
+        try:
+            declare(module, natives, trust_externs)
+        except Fault as error:
+            self.errors.append(error.diagnostic)
+            return
+        for function in module.definitions:
+            try:
+                if function.kind == Kind.DEFINED and self.has_budget():
+                    check_function(module, function)
+            except Fault as error:
+                self.errors.append(error.diagnostic)
+        for node in module.expressions:
+            try:
+                if self.has_budget():
+                    self.expressions.append(check_expression(module, node))
+            except Fault as error:
+                self.errors.append(error.diagnostic)
+
+    def has_budget(self) -> bool:
+        return self.module.budget.remaining >= 0 and self.module.macro_budget.remaining >= 0
+
+
+def analyse_prelude() -> Analysis:
+    return Analysis(Module(Role.PRELUDE, PRELUDE_TEXT, None), [], False)
+
+
+def analyse_api(text: bytes, natives: list[NativeSignature], trust_externs: bool = False) -> Analysis:
+    """With `trust_externs`, an `extern` need not be among the natives, as when its module is not at hand."""
+    return Analysis(Module(Role.API, text, analyse_prelude().module), natives, trust_externs)
+
+
+def analyse_request(text: bytes, api: Analysis) -> Analysis:
+    return Analysis(Module(Role.REQUEST, text, api.module), [], False)
+
+
+def is_request(text: bytes) -> bool:
+    """Whether a file has an expression and no export or extern. One that cannot be read does not."""
+    try:
+        keywords = [head_name(form) for form in read(text)]
+    except Fault:
+        return False
+    expressions = [keyword for keyword in keywords if keyword not in DEFINING_FORMS]
+    return len(expressions) > 0 and "export" not in keywords and "extern" not in keywords
