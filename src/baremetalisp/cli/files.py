@@ -3,14 +3,13 @@
 import codecs
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Final
 
 from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.output import SourceError
+from baremetalisp.cli.output import STANDARD_STREAM, SourceError
 from baremetalisp.protocol.errors import BLispError
-
-STANDARD_STREAM: Final = "-"
 
 # Well above any source, job, result or key, so that the exact limits are left to their readers.
 _MAX_FILE_BYTES: Final = 16 * 1024 * 1024
@@ -47,6 +46,19 @@ def read_source(path: Path) -> Source:
     return decode_source("<stdin>" if str(path) == STANDARD_STREAM else str(path), read_bytes(path))
 
 
+def standard_input_lines() -> Iterator[str]:
+    """Each line as it comes, without its end. Only UTF-8 can be cut into lines before it is decoded."""
+    if sys.stdin is None:
+        return
+    stream = sys.stdin.buffer
+    data = stream.readline(_MAX_FILE_BYTES)
+    if _detect_encoding(data)[1] != "utf-8":
+        data += stream.read(_MAX_FILE_BYTES)
+    while data:
+        yield from decode_source("<stdin>", data).text.removesuffix("\n").split("\n")
+        data = stream.readline(_MAX_FILE_BYTES)
+
+
 def decode_source(name: str, data: bytes) -> Source:
     """The same text whichever Unicode encoding and line ends it was saved with."""
     mark, encoding = _detect_encoding(data)
@@ -71,7 +83,7 @@ def _detect_encoding(data: bytes) -> tuple[bytes, str]:
         if data.startswith(mark):
             return mark, encoding
     # A program starts with an ASCII character, which in UTF-16 has one zero byte.
-    if len(data) % 2 == 0 and data[:2].count(0) == 1:
+    if len(data) > 1 and data[:2].count(0) == 1:
         return b"", "utf-16-be" if data[0] == 0 else "utf-16-le"
     return b"", "utf-8"
 
@@ -97,17 +109,19 @@ def _why_unwritable(path: Path) -> str:
         return "it is a folder"
     if path.exists() and not os.access(path, os.W_OK):
         return "it is read-only"
-    if _is_stream(path):
+    if is_stream(path):
         return ""
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         return f"there is no folder {path.parent}"
     if target.exists():
+        from baremetalisp.host.folder import FLASH, NATIVES, PUBLIC_KEY, SETTINGS
+
         with target.open("rb") as file:
             if b"KEY-----" in file.read(256).replace(b"\0", b""):
                 return "it holds a key"
-        if target.name == "flash.img" and target.with_name("device.pub").exists():
-            return "it is a device's store"
+        if target.name in (FLASH, NATIVES, SETTINGS) and target.with_name(PUBLIC_KEY).exists():
+            return "it is part of a device"
     probe = _temporary_beside(target)
     probe.touch(exist_ok=False)
     probe.unlink()
@@ -120,7 +134,7 @@ def write_atomically(path: Path, data: bytes) -> None:
         if str(path) == STANDARD_STREAM:
             sys.stdout.buffer.write(data)
             sys.stdout.buffer.flush()
-        elif _is_stream(path):
+        elif is_stream(path):
             path.write_bytes(data)
         else:
             _replace(Path(os.path.realpath(path)), data)
@@ -144,9 +158,9 @@ def _replace(target: Path, data: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """A pipe or a device, such as /dev/null, must be written to and not replaced."""
-    return path.exists() and not path.is_file()
+    return os.path.exists(path) and not os.path.isfile(path)
 
 
 def _temporary_beside(target: Path) -> Path:

@@ -15,7 +15,24 @@ from baremetalisp.cli.output import Output, SourceError, note
 from baremetalisp.protocol.errors import BLispError
 
 # A command's module is imported only when it runs, which keeps `blisp eval` quick. Help keeps this order.
-COMMANDS: Final[dict[str, str]] = {}
+COMMANDS: Final = {
+    "demo": "demo:demo",
+    "eval": "evaluate:evaluate",
+    "repl": "evaluate:repl",
+    "keygen": "devices:keygen",
+    "init": "devices:init",
+    "info": "devices:info",
+    "ingest": "ingest:ingest",
+    "salvage": "devices:salvage",
+    "sign": "jobs:sign",
+    "submit": "jobs:submit",
+    "open": "jobs:open_sealed",
+    "update": "jobs:update",
+    "attest": "attestation:attest",
+    "verify": "attestation:verify",
+    "agent": "agent:agent",
+    "fleet": "fleet:fleet",
+}
 
 # A shell reports death by a signal as 128 plus its number.
 SIGNALLED: Final = 128

@@ -1,44 +1,51 @@
 """Options that several commands share, so that each has one spelling, one check and one help text."""
 
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Final, TypeVar
+from typing import IO, Any, Final, TypeVar
 
 import click
 
 from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import check_writable, read_source
-from baremetalisp.cli.output import Output
+from baremetalisp.cli.files import check_writable, is_stream, read_source
+from baremetalisp.cli.output import STANDARD_STREAM, Output
+from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND
 from baremetalisp.protocol.errors import BLispError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-BACKENDS: Final = ("python", "native", "qemu", "tee")
 
-PATH: Final = click.Path(path_type=Path, readable=False)
+class _FilePath(click.Path):
+    """Remembers the files of a command line, so that no output replaces an input or another output."""
 
-
-class OutputPath(click.Path):
-    """A file to write. It is checked before any work is done."""
-
-    def __init__(self) -> None:
-        super().__init__(path_type=Path, readable=False)
+    def __init__(self, written: bool = False, must_exist: bool = False) -> None:
+        super().__init__(path_type=Path, readable=False, exists=must_exist, dir_okay=not must_exist)
+        self._written = written
 
     def convert(
         self, value: str | os.PathLike[str], param: click.Parameter | None, ctx: click.Context | None
     ) -> Any:
-        path = Path(value)
-        check_writable(path)
+        if value == "":
+            self.fail("the name is empty.", param, ctx)
+        path = super().convert(value, param, ctx)
+        if self._written:
+            check_writable(Path(value))
+        if ctx is not None and value != STANDARD_STREAM and not is_stream(Path(value)):
+            files: dict[str, bool] = ctx.meta.setdefault("blisp.files", {})
+            real = os.path.realpath(value)
+            if real in files and (self._written or files[real]):
+                raise BLispError(
+                    "input", f"cannot write {value}: this command also uses it for something else"
+                )
+            files[real] = self._written
         return path
 
 
-def keep_inputs(output: Path | None, *inputs: Path | None) -> None:
-    """Refuse to write over a file that the same command reads."""
-    if output is not None and output.is_file():
-        for path in inputs:
-            if path is not None and path.exists() and output.samefile(path):
-                raise BLispError("input", f"cannot write {output}: this command also reads it")
+PATH: Final = _FilePath()
+# Checked before any work is done.
+OUTPUT_PATH: Final = _FilePath(written=True)
 
 
 def _to_output(context: click.Context, parameter: click.Parameter, as_json: bool) -> Output:
@@ -60,12 +67,14 @@ api_option = click.option(
 )
 
 backend_option = click.option(
-    "--backend", type=click.Choice(BACKENDS), help="What runs the service. The default is native."
+    "--backend",
+    type=click.Choice(list(BACKENDS)),
+    help=f"What runs the service. The default is the device's own, or else {DEFAULT_BACKEND}.",
 )
 
 natives_option = click.option(
     "--natives",
-    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    type=_FilePath(must_exist=True),
     metavar="MODULE.py",
     help="A module of native functions for the API file.",
 )
@@ -78,4 +87,33 @@ def device_option(required: bool = True) -> Callable[[F], F]:
 
 
 def output_option(metavar: str, help: str, required: bool = True) -> Callable[[F], F]:
-    return click.option("-o", "--output", type=OutputPath(), metavar=metavar, required=required, help=help)
+    return click.option("-o", "--output", type=OUTPUT_PATH, metavar=metavar, required=required, help=help)
+
+
+def key_option(required: bool = True) -> Callable[[F], F]:
+    return click.option(
+        "--key",
+        "key_file",
+        type=PATH,
+        metavar="OWNER.key",
+        required=required,
+        help="The owner's private key.",
+    )
+
+
+from_option = click.option(
+    "--from", "sender", type=PATH, metavar="DEVICE.pub", required=True, help="The device's public key."
+)
+
+version_option = click.option(
+    "--version", type=int, metavar="N", required=True, help="The API's version, above the present one."
+)
+
+
+def _to_console(context: click.Context, parameter: click.Parameter, shown: bool) -> IO[str] | None:
+    return sys.stderr if shown else None
+
+
+console_option = click.option(
+    "--console", is_flag=True, callback=_to_console, help="Show the secure console on standard error."
+)

@@ -4,12 +4,15 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Final
 
 import click
 
 from baremetalisp.cli.diagnostics import Source, printable, render
 from baremetalisp.protocol.errors import BLispError
+
+STANDARD_STREAM: Final = "-"
 
 _EXIT_STATUSES: Final = {"input": 2, "denied": 3, "verification": 3, "storage": 3, "device": 4}
 
@@ -77,6 +80,11 @@ class Output:
             self.record({"ok": True, **record})
         else:
             note(text)
+
+    def wrote(self, path: Path, record: Mapping[str, object], text: str) -> None:
+        """Confirm that a file was written, unless it is standard output, which nothing may follow."""
+        if str(path) != STANDARD_STREAM:
+            self.done({"output": str(path), **record}, text)
 
     def failure(self, error: BLispError, source: Source | None = None, **fields: object) -> int:
         """Report an error, with extra JSON fields, and return the exit status that it calls for."""

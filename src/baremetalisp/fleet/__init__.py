@@ -1,1 +1,7 @@
-"""Many devices over MQTT: the agent and the collector."""
+"""Many devices behind one MQTT broker: an agent beside each, and a collector with the owner's key."""
+
+from baremetalisp.fleet.agent import Agent
+from baremetalisp.fleet.broker import Broker
+from baremetalisp.fleet.collector import Answer, Fleet, Run, Status
+
+__all__ = ["Agent", "Answer", "Broker", "Fleet", "Run", "Status"]

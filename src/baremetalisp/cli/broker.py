@@ -1,0 +1,82 @@
+"""The options that `agent` and `fleet` share for reaching the broker, and their log."""
+
+import functools
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Final
+
+import click
+
+from baremetalisp.cli.diagnostics import printable
+from baremetalisp.cli.files import read_source
+from baremetalisp.cli.options import PATH
+from baremetalisp.cli.output import SourceError, note
+from baremetalisp.protocol.errors import BLispError
+
+PASSWORD_VARIABLE: Final = "BLISP_BROKER_PASSWORD"
+
+
+def broker_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gathers the options into the command's `broker`. None of them takes a secret itself."""
+
+    @click.option(
+        "--broker", "url", metavar="URL", required=True, help="mqtt://HOST:PORT, or mqtts://… for TLS."
+    )
+    @click.option("--username", metavar="NAME", envvar="BLISP_BROKER_USERNAME", help="Log in as this user.")
+    @click.option(
+        "--password-file", type=PATH, metavar="FILE", help=f"Holds the password. Or set {PASSWORD_VARIABLE}."
+    )
+    @click.option("--ca-file", type=PATH, metavar="FILE", help="Trust this authority, not the system's.")
+    @click.option("--client-cert", type=PATH, metavar="FILE", help="A client certificate.")
+    @click.option(
+        "--client-key", type=PATH, metavar="FILE", help="Its private key, if that is in another file."
+    )
+    @functools.wraps(command)
+    def with_broker(
+        url: str,
+        username: str | None,
+        password_file: Path | None,
+        ca_file: Path | None,
+        client_cert: Path | None,
+        client_key: Path | None,
+        **rest: Any,
+    ) -> None:
+        from baremetalisp.fleet import Broker
+
+        command(
+            broker=Broker(url, username, _password(password_file), ca_file, client_cert, client_key), **rest
+        )
+
+    return with_broker
+
+
+def _password(file: Path | None) -> str | None:
+    if file is None:
+        return os.environ.get(PASSWORD_VARIABLE) or None
+    try:
+        return read_source(file).text.partition("\n")[0]
+    except SourceError:  # Its report would show the line.
+        raise BLispError(
+            "input", f"the password in {file} is not Unicode text", hint="save it as UTF-8"
+        ) from None
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Strangers choose topics and names, so a line break in one must not forge a line of the log.
+        note(printable(record.getMessage()))
+
+
+@contextmanager
+def showing_log() -> Iterator[None]:
+    log = logging.getLogger("baremetalisp.fleet")
+    handler = _Notes()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

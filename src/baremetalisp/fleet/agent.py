@@ -1,0 +1,156 @@
+"""Serves one device to the broker. The agent holds no key, and carries only what is signed or sealed."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from baremetalisp.fleet import topics
+from baremetalisp.fleet.broker import Broker
+from baremetalisp.fleet.link import Link, LinkDown, Message, back_off, log
+from baremetalisp.fleet.refusals import encode_refusal
+from baremetalisp.host.device import Device
+from baremetalisp.host.folder import PUBLIC_KEY, read_settings
+from baremetalisp.owner import DevicePublicKey
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+
+_FIRST_PAUSE_SECONDS: Final = 0.25
+_LONGEST_PAUSE_SECONDS: Final = 30.0
+_STOP_CHECK_SECONDS: Final = 0.5
+# A request that kills the device each time must not hold up the ones behind it for ever.
+_ATTEMPTS: Final = 3
+_REMEMBERED_RESULTS: Final = 16
+
+
+class _Response(NamedTuple):
+    reply: bytes | None
+    refusal: BLispError | None
+
+
+class _Stopped(Exception):
+    """`stop` was called while a request waited for the device."""
+
+
+class Agent:
+    """`run` answers requests until another thread calls `stop`."""
+
+    def __init__(self, folder: str | os.PathLike[str], broker: Broker | str) -> None:
+        self._folder = Path(folder)
+        read_settings(self._folder)  # A wrong folder is an error now, not at the first request.
+        self._broker = Broker(broker) if isinstance(broker, str) else broker
+        self.device_id = DevicePublicKey.load(self._folder / PUBLIC_KEY).raw.hex()
+        self._stopping = threading.Event()
+        self._results: dict[tuple[str, bytes], _Response] = {}
+        self._was_connected = False
+
+    def run(self, on_connect: Callable[[], None] = lambda: None) -> None:
+        """Raises only if the broker distrusts us, or we it, before the first connection."""
+        pauses = back_off(_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS)
+        while not self._stopping.is_set():
+            try:
+                with Link(self._broker, self.device_id) as link:
+                    self._announce(link)
+                    on_connect()
+                    pauses = back_off(_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS)
+                    self._serve(link)
+            except _Stopped:
+                return
+            except (LinkDown, BLispError) as trouble:
+                if isinstance(trouble, BLispError) and not self._was_connected:
+                    raise
+                pause = next(pauses)
+                log.warning("no link to %s: %s; trying again in %.1f s", self._broker.url, trouble, pause)
+                self._stopping.wait(pause)
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def _announce(self, link: Link) -> None:
+        # In this order, because a collector answers the announcement by sending its request again.
+        link.subscribe(topics.all_requests(self.device_id))
+        link.deliver(topics.presence(self.device_id), topics.ONLINE, retain=True)
+        self._was_connected = True
+
+    def _serve(self, link: Link) -> None:
+        while not self._stopping.is_set():
+            message = link.receive(_STOP_CHECK_SECONDS)
+            if message is not None:
+                self._answer(link, message)
+                # Only now may the broker forget it. If we die first, it comes again.
+                link.acknowledge(message)
+
+    def _answer(self, link: Link, message: Message) -> None:
+        request = topics.parse_request(message.topic)
+        if request is None:
+            log.warning("ignored a message on %.200s: that is no request's topic", message.topic)
+            return
+        if len(message.payload) > MAX_MESSAGE_BYTES:
+            log.warning("ignored %s %s: it is too large, at %d bytes", *request, len(message.payload))
+            return
+        reply, refusal = self._respond(request, message.payload)
+        try:
+            if refusal is not None:
+                log.warning("refused %s %s: %s", *request, refusal)
+                link.deliver(
+                    topics.answer(self.device_id, topics.REFUSAL, request.id), encode_refusal(refusal)
+                )
+            if reply is not None:
+                link.deliver(topics.answer(self.device_id, topics.REPLY, request.id), reply)
+                log.info("answered %s %s", *request)
+        except BLispError as error:
+            log.warning("could not answer %s %s: %s", *request, error.message)
+
+    def _respond(self, request: topics.Request, payload: bytes) -> _Response:
+        """A repeated job gets its first result, even after another job has changed the device."""
+        key = (request.id, hashlib.sha256(payload).digest())
+        if request.kind == topics.JOB and key in self._results:
+            return self._results[key]
+        response = self._ask_device(request, payload)
+        if request.kind == topics.JOB and response.reply is not None:
+            self._results[key] = response
+            if len(self._results) > _REMEMBERED_RESULTS:
+                del self._results[next(iter(self._results))]
+        return response
+
+    def _ask_device(self, request: topics.Request, payload: bytes) -> _Response:
+        attempts = 0
+        while True:
+            attempts += 1
+            try:
+                with self._open_device() as device:
+                    return _perform(device, request, payload)
+            except BLispError as error:
+                if error.kind != "device" or attempts == _ATTEMPTS:
+                    return _Response(None, error)
+                log.warning("trying %s %s again: %s", *request, error.message)
+
+    def _open_device(self) -> Device:
+        """Wait for as long as it is busy, as it is during a long `ingest`, or will not start."""
+        pauses = back_off(_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS)
+        while True:
+            try:
+                return Device.open(self._folder)
+            except BLispError as error:
+                if error.kind != "device":
+                    raise
+                log.warning("waiting for the device: %s", error.message)
+            if self._stopping.wait(next(pauses)):
+                raise _Stopped
+
+
+def _perform(device: Device, request: topics.Request, payload: bytes) -> _Response:
+    if request.kind == topics.JOB:
+        return _Response(device.submit(payload), None)
+    refusal = None
+    if request.kind == topics.UPDATE:
+        try:
+            device.submit(payload)
+        except BLispError as error:
+            if error.kind == "device":
+                raise
+            refusal = error
+    # After an update, the token is the device's own word on which API it now runs.
+    return _Response(device.attest(bytes.fromhex(request.id)), refusal)

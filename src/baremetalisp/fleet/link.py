@@ -1,0 +1,227 @@
+"""One connection to the broker, as blocking calls over paho's network thread.
+
+A link is never mended. Once it is down its user makes another, so that no acknowledgement or half-sent
+message of one connection can be taken for the next one's.
+"""
+
+import logging
+import random
+import ssl
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Final, NamedTuple, Self
+
+from baremetalisp.fleet import topics
+from baremetalisp.fleet.broker import Broker
+from baremetalisp.protocol.errors import BLispError
+
+try:
+    from paho.mqtt import client as mqtt
+    from paho.mqtt.enums import CallbackAPIVersion
+    from paho.mqtt.packettypes import PacketTypes
+    from paho.mqtt.properties import Properties
+    from paho.mqtt.reasoncodes import ReasonCode
+except ImportError as missing:
+    raise BLispError(
+        "input", "the fleet needs the paho-mqtt package", hint="pip install 'baremetalisp[fleet]'"
+    ) from missing
+
+log: Final = logging.getLogger("baremetalisp.fleet")
+
+# The broker discards a larger packet rather than send it, so no publisher can fill our memory.
+_MAX_PACKET_BYTES: Final = 4 * 1024 * 1024
+# It also holds back QoS 1 messages while this many are unacknowledged. We cap the others ourselves.
+_MAX_WAITING_MESSAGES: Final = 32
+_KEEP_ALIVE_SECONDS: Final = 30
+_SESSION_NEVER_EXPIRES: Final = 0xFFFFFFFF
+_CREDENTIAL_REFUSALS: Final = ("Bad user name or password", "Not authorized", "Banned")
+
+
+class LinkDown(Exception):
+    """The broker cannot be reached at present. Another try may work."""
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+    packet_id: int
+    qos: int
+
+
+def back_off(first: float, longest: float) -> Iterator[float]:
+    """Pauses that double, and are spread so that a fleet does not come back all at once."""
+    pause = first
+    while True:
+        yield pause * random.uniform(0.5, 1.0)
+        pause = min(pause * 2, longest)
+
+
+class Link:
+    """With `device`, this is that device's agent: it has a lasting session and a last will."""
+
+    def __init__(self, broker: Broker, device: str | None = None, patience: float = 10.0) -> None:
+        self._broker = broker
+        self._device = device
+        self._patience = patience
+        self._changed = threading.Condition()
+        self._messages: deque[Message] = deque()
+        self._connected: ReasonCode | None = None
+        self._subscribed: list[ReasonCode] | None = None
+        self._down: str | None = None
+        self._unacknowledged = 0
+        self._refused: dict[int, str] = {}
+        self._client = self._make_client()
+
+    def __enter__(self) -> Self:
+        try:
+            self._connect()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        reason = "Disconnect with will message" if self._device else "Normal disconnection"
+        self._client.disconnect(ReasonCode(PacketTypes.DISCONNECT, reason))
+        self._client.drop_out_messages()
+        self._client.loop_stop()
+
+    def subscribe(self, *filters: str) -> None:
+        self._client.subscribe([(topic, 1) for topic in filters])
+        self._expect(lambda: self._subscribed is not None, "a subscription")
+        for topic, reason in zip(filters, self._subscribed or (), strict=False):
+            if reason.is_failure:
+                raise BLispError("denied", f"the broker refused a subscription to {topic}: {reason}")
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> int:
+        """Start to send at QoS 1, once few enough others are on their way. Returns the packet's number."""
+        self._expect(lambda: self._unacknowledged < self._client.max_inflight_messages, "our messages")
+        with self._changed:
+            self._unacknowledged += 1
+        return self._client.publish(topic, payload, qos=1, retain=retain).mid
+
+    def deliver(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        """Send, and wait until the broker has taken the message."""
+        self.publish(topic, payload, retain)
+        self._wait(lambda: self._unacknowledged == 0, None)
+        for reason in self.take_refusals().values():
+            raise BLispError("denied", f"the broker refused a message on {topic}: {reason}")
+
+    def take_refusals(self) -> dict[int, str]:
+        """Why the broker refused each packet that it did, since the last call."""
+        with self._changed:
+            refused, self._refused = self._refused, {}
+        return refused
+
+    def receive(self, timeout: float) -> Message | None:
+        """The next message, which the broker keeps until `acknowledge`."""
+        return self._messages.popleft() if self._wait(lambda: bool(self._messages), timeout) else None
+
+    def acknowledge(self, message: Message) -> None:
+        self._client.ack(message.packet_id, message.qos)
+
+    def _make_client(self) -> mqtt.Client:
+        client = mqtt.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=self._device or "",
+            protocol=mqtt.MQTTv5,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = self._patience
+        if self._broker.user:
+            client.username_pw_set(self._broker.user, self._broker.password)
+        if self._broker.uses_tls:
+            client.tls_set_context(self._broker.tls_context())
+        if self._device:
+            client.will_set(topics.presence(self._device), topics.OFFLINE, qos=1, retain=True)
+        client.on_connect = lambda _client, _data, _flags, reason, _more: self._on_connect(reason)
+        client.on_subscribe = lambda _client, _data, _id, reasons, _more: self._on_subscribe(reasons)
+        client.on_disconnect = lambda _client, _data, _flags, reason, _more: self._on_disconnect(reason)
+        client.on_publish = lambda _client, _data, packet, reason, _more: self._on_publish(packet, reason)
+        client.on_message = lambda _client, _data, message: self._on_message(message)
+        return client
+
+    def _connect(self) -> None:
+        broker = self._broker
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.MaximumPacketSize = _MAX_PACKET_BYTES
+        properties.ReceiveMaximum = _MAX_WAITING_MESSAGES
+        if self._device:
+            properties.SessionExpiryInterval = _SESSION_NEVER_EXPIRES
+        try:
+            self._client.connect(
+                broker.host,
+                broker.port,
+                _KEEP_ALIVE_SECONDS,
+                clean_start=not self._device,
+                properties=properties,
+            )
+        except ssl.SSLCertVerificationError as error:
+            raise BLispError(
+                "verification",
+                f"the broker at {broker.url} is not trusted: {error.verify_message}",
+                hint="if it has a private authority, name that with --ca-file",
+            ) from error
+        except OSError as error:
+            raise LinkDown(str(error.strerror or error)) from error
+        self._client.loop_start()
+        self._expect(lambda: self._connected is not None, "the connection")
+        if str(self._connected) in _CREDENTIAL_REFUSALS:
+            raise BLispError("denied", f"the broker at {broker.url} refused our login: {self._connected}")
+        if self._connected is not None and self._connected.is_failure:
+            raise LinkDown(str(self._connected))
+
+    def _expect(self, answered: Callable[[], bool], what: str) -> None:
+        if not self._wait(answered, self._patience):
+            raise LinkDown(f"it did not acknowledge {what}")
+
+    def _wait(self, ready: Callable[[], bool], timeout: float | None) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: ready() or self._down is not None, timeout)
+            if not ready() and self._down is not None:
+                raise LinkDown(self._down)
+            return ready()
+
+    # The rest runs on the network thread.
+
+    def _on_connect(self, reason: ReasonCode) -> None:
+        with self._changed:
+            self._connected = reason
+            self._changed.notify_all()
+
+    def _on_subscribe(self, reasons: list[ReasonCode]) -> None:
+        with self._changed:
+            self._subscribed = reasons
+            self._changed.notify_all()
+
+    def _on_disconnect(self, reason: ReasonCode) -> None:
+        with self._changed:
+            if self._connected is None:
+                self._down = (
+                    "it hung up at once; check whether it wants TLS, a client certificate, or neither"
+                )
+            elif str(reason) == "Unspecified error":
+                self._down = "the connection was lost"
+            else:
+                self._down = str(reason).lower()
+            self._changed.notify_all()
+
+    def _on_publish(self, packet_id: int, reason: ReasonCode) -> None:
+        with self._changed:
+            self._unacknowledged -= 1
+            if reason.is_failure:
+                self._refused[packet_id] = str(reason)
+            self._changed.notify_all()
+
+    def _on_message(self, message: mqtt.MQTTMessage) -> None:
+        with self._changed:
+            if message.qos == 0 and len(self._messages) >= _MAX_WAITING_MESSAGES:
+                log.warning("ignored a QoS 0 message: too many are waiting")
+                return
+            self._messages.append(
+                Message(message.topic, bytes(message.payload), message.retain, message.mid, message.qos)
+            )
+            self._changed.notify_all()

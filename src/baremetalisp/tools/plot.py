@@ -1,0 +1,137 @@
+"""Draws a table: the first column along the bottom, and a line or a bar for each other column of numbers."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any, Final, NamedTuple
+
+import matplotlib
+import numpy
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.tools.table import Cell, Table
+
+# A first column that lies wholly between 1973 and 2100, as Unix time, is drawn as dates.
+_UNIX_TIMES: Final = (100_000_000, 4_102_444_800)
+_LARGEST_NUMBER: Final = 1e300
+_MOST_MARKERS: Final = 60
+_MOST_LEGEND_ENTRIES: Final = 12
+_MOST_BAR_LABELS: Final = 40
+_LONGEST_LABEL: Final = 40
+_STYLE: Final[dict[Any, Any]] = {
+    "text.parse_math": False,  # A dollar sign in the user's text is a dollar sign.
+    "text.usetex": False,
+    "date.converter": "concise",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.alpha": 0.3,
+}
+
+
+class _Series(NamedTuple):
+    name: str
+    keys: list[Cell]
+    values: list[float]
+
+
+def draw(table: Table, image_format: str, printable: Callable[[str], str]) -> bytes:
+    """`printable` spells out control characters, which an SVG may not hold."""
+
+    def label(cell: Cell) -> str:
+        return printable(str(cell)[:_LONGEST_LABEL])
+
+    if not table.rows:
+        raise BLispError("input", "there is nothing to plot: the list is empty")
+    table = _with_keys(table)
+    series = _split(table)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A missing glyph shows as a box, which says enough.
+        figure = Figure(figsize=(9, 4), dpi=120, layout="constrained")
+        axes = figure.subplots()
+        if all(isinstance(row[0], Decimal) for row in table.rows):
+            drawn = _draw_lines(axes, series)
+        else:
+            drawn = _draw_bars(axes, series, label)
+        if table.columns:
+            axes.set_xlabel(label(table.columns[0]))
+            axes.set_ylabel(", ".join(map(label, table.columns[1:])))
+        if 1 < len(series) <= _MOST_LEGEND_ENTRIES:
+            axes.legend(drawn, [label(one.name) for one in series])
+        image = io.BytesIO()
+        figure.savefig(image, format=image_format)
+    return image.getvalue()
+
+
+def _with_keys(table: Table) -> Table:
+    """One row for each device is drawn by device, and a plain list by position."""
+    if table.devices and len(set(table.devices)) == len(table.devices):
+        rows: list[list[Cell]] = [[name, *row] for name, row in zip(table.devices, table.rows, strict=True)]
+        return Table(["device", *table.columns] if table.columns else [], rows, [])
+    if len(table.rows[0]) == 1:
+        rows = [[Decimal(position), *row] for position, row in enumerate(table.rows, 1)]
+        return Table(["position", *table.columns] if table.columns else [], rows, table.devices)
+    return table
+
+
+def _split(table: Table) -> list[_Series]:
+    numeric = [
+        column
+        for column in range(1, len(table.rows[0]))
+        if any(isinstance(row[column], Decimal) for row in table.rows)
+    ]
+    if not numeric:
+        raise BLispError("input", "there is nothing to plot: no column after the first holds integers")
+    series: dict[tuple[str, int], _Series] = {}
+    for device, row in zip(table.devices or [""] * len(table.rows), table.rows, strict=True):
+        for column in numeric:
+            name = table.columns[column] if table.columns else f"column {column + 1}"
+            if device:
+                name = device if len(numeric) == 1 else f"{device}: {name}"
+            one = series.setdefault((device, column), _Series(name, [], []))
+            one.keys.append(row[0])
+            one.values.append(_number(row[column]))
+    return list(series.values())
+
+
+def _number(cell: Cell) -> float:
+    if not isinstance(cell, Decimal):
+        return math.nan
+    if abs(float(cell)) > _LARGEST_NUMBER:
+        raise BLispError("input", f"cannot plot an integer of {cell.adjusted() + 1} digits")
+    return float(cell)
+
+
+def _draw_lines(axes: Axes, series: list[_Series]) -> list[Any]:
+    keys = [numpy.array([_number(key) for key in one.keys]) for one in series]
+    earliest, latest = _UNIX_TIMES
+    if all(earliest <= along.min() and along.max() <= latest for along in keys):
+        keys = [along.astype("int64").astype("datetime64[s]") for along in keys]
+        axes.set_xlabel("time (UTC)")
+    return [
+        axes.plot(along, one.values, marker="o" if len(along) <= _MOST_MARKERS else "", markersize=3)[0]
+        for along, one in zip(keys, series, strict=True)
+    ]
+
+
+def _draw_bars(axes: Axes, series: list[_Series], label: Callable[[Cell], str]) -> list[Any]:
+    # A key that repeats within a series gets a place for each time, so that no bar hides another.
+    places: dict[tuple[Cell, int], int] = {}
+    width = 0.8 / len(series)
+    drawn = []
+    for index, one in enumerate(series):
+        seen: dict[Cell, int] = {}
+        along = []
+        for key in one.keys:
+            seen[key] = seen.get(key, 0) + 1
+            along.append(places.setdefault((key, seen[key]), len(places)) - 0.4 + width * (index + 0.5))
+        drawn.append(axes.bar(along, one.values, width))
+    step = math.ceil(len(places) / _MOST_BAR_LABELS)
+    names = [label(key) for key, _ in places][::step]
+    axes.set_xticks(range(0, len(places), step), names, rotation=0 if len(names) <= 8 else 90)
+    return drawn

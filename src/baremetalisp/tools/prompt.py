@@ -1,0 +1,83 @@
+"""The REPL's line editor: history, several lines for one input, and completion."""
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Final
+
+from prompt_toolkit import PromptSession
+from prompt_toolkit.completion import CompleteEvent, Completer, Completion
+from prompt_toolkit.document import Document
+from prompt_toolkit.history import FileHistory, History, InMemoryHistory
+from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
+from prompt_toolkit.output import create_output
+
+from baremetalisp.host.forms import is_unfinished
+from baremetalisp.protocol.errors import BLispError
+from baremetalisp.tools.repl import Session
+
+_KEYWORDS: Final = ("data", "defun", "false", "if", "lambda", "let", "macro", "match", "true")
+_LAST_WORD: Final = re.compile(r"""[^\s()\[\];"`]*\Z""")
+
+
+class NameCompleter(Completer):
+    def __init__(self, session: Session, commands: Iterable[str]) -> None:
+        self._session = session
+        self._fixed = [*commands, *_KEYWORDS]
+
+    def get_completions(self, document: Document, complete_event: CompleteEvent) -> Iterator[Completion]:
+        word = _LAST_WORD.findall(document.current_line_before_cursor)[0]
+        try:
+            exports, names = self._session.exports, self._session.names()
+        except BLispError:  # The next request will report it.
+            return
+        for name in dict.fromkeys([*exports, *names, *self._fixed]):
+            if name.startswith(word):
+                yield Completion(name, -len(word), display_meta=exports.get(name, ""))
+
+
+def typed_inputs(session: Session, commands: Iterable[str]) -> Iterator[str]:
+    """Each whole input, until Ctrl-D. Ctrl-C abandons the one being typed."""
+    editor: PromptSession[str] = PromptSession(
+        "blisp> ",
+        multiline=True,
+        prompt_continuation="   ... ",
+        key_bindings=_enter_when_whole(),
+        history=_history(),
+        completer=NameCompleter(session, commands),
+        complete_while_typing=False,
+        output=create_output(sys.stderr),
+    )
+    while True:
+        try:
+            yield editor.prompt()
+        except KeyboardInterrupt:
+            continue
+        except EOFError:
+            return
+
+
+def _enter_when_whole() -> KeyBindings:
+    bindings = KeyBindings()
+
+    @bindings.add("enter")
+    def enter(event: KeyPressEvent) -> None:
+        if is_unfinished(event.current_buffer.text):
+            event.current_buffer.newline()
+        else:
+            event.current_buffer.validate_and_handle()
+
+    return bindings
+
+
+def _history() -> History:
+    try:
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        path = state / "baremetalisp" / "history"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
+    except (OSError, RuntimeError):
+        return InMemoryHistory()
+    return FileHistory(path)

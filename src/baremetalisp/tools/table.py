@@ -1,0 +1,108 @@
+"""Turns a result that is a list of tuples into rows, and rows into CSV."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Final, NamedTuple, TypeAlias
+
+from baremetalisp.host.values import FUNCTION, Data, parse_value, to_source
+from baremetalisp.protocol.errors import BLispError
+
+Cell: TypeAlias = Decimal | bool | str | None
+
+# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+_NOT_TEXT_TO_A_SPREADSHEET: Final = re.compile(
+    r"[\t\r\n]|[\s\x00-\x1f]*[-+=@\uff0d\uff0b\uff1d\uff20]|\s*([.($]?\d[-+\d\s.,/:%eE)]*|(?i:true|false)\s*)\Z"
+)
+
+
+class Table(NamedTuple):
+    """`devices` names each row's device in a fleet's table, and is otherwise empty."""
+
+    columns: list[str]
+    rows: list[list[Cell]]
+    devices: list[str]
+
+
+def tabulate(printed: str, columns: list[str], decimals: int) -> Table:
+    value = parse_value(printed)
+    if not isinstance(value, list):
+        raise BLispError("input", "--csv and --plot need a list of tuples, but the result is not a list")
+    return _checked(Table(columns, [_row(item, decimals, unscaled=1) for item in value], []))
+
+
+def tabulate_by_device(printed: Mapping[str, str], columns: list[str], decimals: int) -> Table:
+    """A device's value that is not a list makes one row."""
+    table = Table(columns, [], [])
+    for device, text in printed.items():
+        value = parse_value(text)
+        if isinstance(value, list):
+            rows = [_row(item, decimals, unscaled=1) for item in value]
+        else:
+            rows = [_row(value, decimals, unscaled=0)]
+        table.rows.extend(rows)
+        table.devices.extend([device] * len(rows))
+    return _checked(table)
+
+
+def to_csv(table: Table) -> bytes:
+    rows: list[list[Cell]] = table.rows
+    header: list[Cell] = [*table.columns]
+    if table.devices:
+        rows = [[device, *row] for device, row in zip(table.devices, rows, strict=True)]
+        header.insert(0, "device")
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(map(_field, row) for row in ([header, *rows] if table.columns else rows))
+    text = buffer.getvalue()
+    # Without the mark, Excel reads UTF-8 as a legacy code page.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+
+
+def _checked(table: Table) -> Table:
+    widths = {len(row) for row in table.rows}
+    if len(widths) > 1:
+        raise BLispError("input", "the rows do not all have the same number of columns")
+    if table.columns and widths - {len(table.columns)}:
+        raise BLispError("input", f"--columns names {len(table.columns)}, but the rows have {widths.pop()}")
+    return table
+
+
+def _row(item: object, decimals: int, unscaled: int) -> list[Cell]:
+    """Nested tuples are spread over columns. The first `unscaled` are keys, such as times, not values."""
+    fields: list[object] = []
+    pending = [item]
+    while pending:
+        field = pending.pop()
+        if isinstance(field, tuple):
+            pending.extend(reversed(field))
+        else:
+            fields.append(field)
+    keys = unscaled if len(fields) > 1 else 0
+    return [_cell(field, 0 if index < keys else decimals) for index, field in enumerate(fields)]
+
+
+def _cell(value: object, decimals: int) -> Cell:
+    match value:
+        case bool() | str():
+            return value
+        case int():
+            sign, digits, _ = Decimal(value).as_tuple()
+            return Decimal((sign, digits, -decimals))
+        case Data("None", ()):
+            return None
+        case Data("Some", (bool() | int() | str() as present,)):
+            return _cell(present, decimals)
+    return FUNCTION.name if value == FUNCTION else to_source(value)
+
+
+def _field(cell: Cell) -> str:
+    match cell:
+        case None:
+            return ""
+        case bool():
+            return "true" if cell else "false"
+        case Decimal():
+            return f"{cell:f}"
+    return f"'{cell}" if _NOT_TEXT_TO_A_SPREADSHEET.match(cell) else cell
