@@ -20,7 +20,7 @@ main(sys.argv[1])
 def connect(setup: Setup) -> Connection:
     if setup.natives is None:
         return _connect(setup, glue="")
-    from baremetalisp.host.natives import write_glue
+    from baremetalisp.host.glue import write_glue
 
     # The child has imported the glue by the time that it answers the greeting.
     with tempfile.TemporaryDirectory(prefix="blisp-natives-") as glue:
