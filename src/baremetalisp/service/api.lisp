@@ -45,7 +45,7 @@
   (let ((span (window-length seconds))
         (step (lambda (time value windows) (add-to-window span f init time value windows))))
     (match (fold-readings series step None)
-      ((Some [start result others]) (map-entries (map-insert start result others)))
+      ((Some [start result others]) (map->list (map-put start result others)))
       (None Nil))))
 
 ; The window of the latest reading is kept out of the map, since the next one is likely to share it.
@@ -54,12 +54,12 @@
             (Option [Int a (Map Int a)])))
   (let ((start (- time (% (+ (% time span) span) span))))
     (match windows
-      (None (Some [start (f time value init) (map-empty)]))
+      (None (Some [start (f time value init) EmptyMap]))
       ((Some [current result others])
         (if (= start current)
           (Some [start (f time value result) others])
-          (let ((so-far (match (map-lookup start others) ((Some earlier) earlier) (None init))))
-            (Some [start (f time value so-far) (map-insert current result others)])))))))
+          (let ((so-far (unwrap-or (map-get start others) init)))
+            (Some [start (f time value so-far) (map-put current result others)])))))))
 
 (export reading-count (series) (IO (-> (String) Int)) (store-count series))
 

@@ -5,6 +5,7 @@ from baremetalisp.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.lang.natives import NativeSignature
 from baremetalisp.lang.program import infer_types
 from baremetalisp.prim.crypto import KEY_BYTES, x25519_shared
+from baremetalisp.prim.heap import forget_dead_frames
 from baremetalisp.protocol.framing import malformed
 from baremetalisp.protocol.messages import (
     MAX_MESSAGE_BYTES,
@@ -40,11 +41,16 @@ from baremetalisp.service.store.store import Store
 def serve(platform: Platform, natives: list[Native]) -> None:
     """Answer requests until the client goes. `natives` are those of a natives module, if there is one."""
     service = Service(platform, natives)
-    while True:
-        message = platform.receive()
-        if message is None:
-            return
+    while serve_one(platform, service):
+        forget_dead_frames()
+
+
+def serve_one(platform: Platform, service: "Service") -> bool:
+    """A frame of its own, so that no message outlives its request."""
+    message = platform.receive()
+    if message is not None:
         platform.reply(service.answer(message))
+    return message is not None
 
 
 class Service:
