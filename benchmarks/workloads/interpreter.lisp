@@ -1,0 +1,15 @@
+(data Expr (Num Int) Var (Add Expr Expr) (Mul Expr Expr) (Neg Expr) (IfZero Expr Expr Expr))
+(defun make (depth) (Pure (-> (Int) Expr))
+  (if (= depth 0)
+    Var
+    (let ((e (make (- depth 1))))
+      (match (% depth 3) (0 (Add e (Neg (Neg e)))) (1 (Mul e (Add e (Num depth)))) (_ (IfZero e (Num 1) e))))))
+(defun run (e x) (Pure (-> (Expr Int) Int))
+  (match e
+    ((Num n) n)
+    (Var x)
+    ((Add a b) (+ (run a x) (run b x)))
+    ((Mul a b) (% (* (run a x) (run b x)) 10007))
+    ((Neg a) (- 0 (run a x)))
+    ((IfZero c a b) (if (= (run c x) 0) (run a x) (run b x)))))
+(let ((e (make 10))) (fold (lambda (x total) (+ total (run e x))) 0 (range 0 2000)))

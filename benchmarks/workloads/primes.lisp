@@ -1,0 +1,5 @@
+(defun prime? (n d) (Pure (-> (Int Int) Bool))
+  (if (> (* d d) n) true (if (= (% n d) 0) false (prime? n (+ d 1)))))
+(defun count (n found) (Pure (-> (Int Int) Int))
+  (if (> n 400000) found (count (+ n 1) (if (prime? n 2) (+ found 1) found))))
+(count 2 0)

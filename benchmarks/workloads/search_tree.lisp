@@ -1,0 +1,12 @@
+(data Tree Leaf (Node Tree Int Tree))
+(defun key (i) (Pure (-> (Int) Int)) (% (* (+ i 7) (+ (* i 31) 17)) 1000003))
+(defun insert (x t) (Pure (-> (Int Tree) Tree))
+  (match t
+    (Leaf (Node Leaf x Leaf))
+    ((Node l v r) (if (< x v) (Node (insert x l) v r) (if (> x v) (Node l v (insert x r)) t)))))
+(defun has? (x t) (Pure (-> (Int Tree) Bool))
+  (match t (Leaf false) ((Node l v r) (if (< x v) (has? x l) (if (> x v) (has? x r) true)))))
+(defun build (i t) (Pure (-> (Int Tree) Tree)) (if (= i 0) t (build (- i 1) (insert (key i) t))))
+(defun search (i t found) (Pure (-> (Int Tree Int) Int))
+  (if (= i 0) found (search (- i 1) t (if (has? (key i) t) (+ found 1) found))))
+(search 500000 (build 50000 Leaf) 0)

@@ -1,0 +1,58 @@
+"""The conformance cases, and the reference that every backend must match in position and fuel too."""
+
+import json
+import sys
+from functools import cache
+from pathlib import Path
+
+from baremetalisp.lang.limits import DEFAULT_FUEL
+from baremetalisp.lang.natives import NativeSignature, World
+from baremetalisp.lang.program import evaluate, load_api
+
+FOLDER = Path(__file__).parents[1] / "conformance"
+FILES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(FOLDER.glob("*.json"))}
+BAD_APIS = FILES.pop("bad-api")["apis"]
+SUITES = FILES
+
+# The deepest source takes several Python frames for each of its 512 levels.
+sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
+
+
+class DefaultHandler(World):
+    def call(self, native, arguments, meter):
+        return sum(arguments)
+
+
+@cache
+def reference_api(text):
+    return load_api(text.encode(), [NativeSignature("call-rust", "(-> (Int Int Int) Int)")])
+
+
+def reference(source, api="", fuel=DEFAULT_FUEL):
+    """Evaluate with `lang` in this process."""
+    text = source if isinstance(source, bytes) else source.encode()
+    return evaluate(reference_api(api), text, fuel, DefaultHandler())
+
+
+def answer(outcome):
+    """The last printed value, or the kind of the error, of `Device.run`."""
+    return outcome.error.kind if outcome.error else outcome.results[-1].text
+
+
+def wrong_answers(device, suite):
+    """The cases that a device started with the suite's API gets wrong."""
+    return [
+        (case["source"], found, expected)
+        for case in suite["cases"]
+        if (found := answer(device.run(case["source"]))) != (expected := case.get("value", case.get("error")))
+    ]
+
+
+def assert_matches_reference(outcome, source, api="", fuel=DEFAULT_FUEL):
+    expected = reference(source, api, fuel)
+    found = [(result.text, result.type, result.fuel) for result in outcome.results]
+    assert found == [(result.text, result.type, result.fuel) for result in expected.results]
+    error, failure = outcome.error, expected.failure
+    assert (error and (error.kind, error.message, error.line or 0, error.column or 0)) == (
+        failure and (failure.kind.name.lower(), failure.message, failure.line, failure.column)
+    )
