@@ -19,6 +19,7 @@ COMMANDS: Final = {
     "demo": "demo:demo",
     "eval": "evaluate:evaluate",
     "repl": "evaluate:repl",
+    "check": "check:check",
     "keygen": "devices:keygen",
     "init": "devices:init",
     "info": "devices:info",
