@@ -118,7 +118,7 @@ class Ledger:
 
     def start_survey(self) -> Survey:
         survey = Survey(self.volume)
-        for sector in self.pinned:
+        for sector in sorted(self.pinned):
             survey.pin(sector)
         root = self.root
         if root is not None:
