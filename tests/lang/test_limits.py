@@ -133,8 +133,9 @@ def test_repeated_squaring_meets_the_integer_limit(limited):
     assert answer(limited.run("(square 3)")) == "size"
 
 
-def test_filling_the_heap_is_a_memory_error(limited):
-    assert answer(limited.run("(hoard (bit 200000) '())", fuel=10**12)) == "memory"
+@pytest.mark.parametrize("first", ["0", "(bit 200000)"], ids=["small objects", "large objects"])
+def test_filling_the_heap_is_a_memory_error(limited, first):
+    assert answer(limited.run(f"(hoard {first} '())", fuel=10**12)) == "memory"
 
 
 def test_very_deep_data_is_compared_printed_and_collected(limited):

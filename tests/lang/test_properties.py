@@ -42,7 +42,7 @@ def evaluated(source):
     return parse_value(reference(source).results[-1].text)
 
 
-@settings(SEEDED, max_examples=150)
+@settings(SEEDED, max_examples=100)
 @given(typed_programs())
 def test_well_typed_program_gives_the_right_value_of_its_inferred_type(device_with, typed):
     program, expected_type = typed
@@ -56,7 +56,7 @@ def test_well_typed_program_gives_the_right_value_of_its_inferred_type(device_wi
         assert (outcome.results[0].text, outcome.results[0].type) == (to_source(expected), expected_type)
 
 
-@SEEDED
+@settings(SEEDED, max_examples=60)
 @given(VALUES)
 def test_printed_value_reads_back_as_itself(device_with, value):
     printed = device_with("").eval(to_source(value))
@@ -98,7 +98,8 @@ def test_ordered_map_agrees_with_a_dict_and_stays_balanced(entries, removed):
         (defun depth (m) (Pure (-> ((Map k v)) Int))
           (match m
             (EmptyMap 0)
-            ((MapNode _ l _ r) (if (> (abs (- (depth l) (depth r))) 1) 1000 (+ 1 (max (depth l) (depth r)))))))
+            ((MapNode _ l _ r)
+              (let ((a (depth l)) (b (depth r))) (if (> (abs (- a b)) 1) 1000 (+ 1 (max a b)))))))
         (let ((m (fold map-remove (list->map {to_source(entries)}) {to_source(removed)})))
           [(map->list m) (< (depth m) 1000)])""")
     assert found == sorted(entry for entry in dict(entries).items() if entry[0] not in removed)

@@ -4,10 +4,13 @@ import json
 import sys
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 from baremetalisp.lang.limits import DEFAULT_FUEL
 from baremetalisp.lang.natives import NativeSignature, World
 from baremetalisp.lang.program import evaluate, load_api
+from baremetalisp.service.builtin_api import CALL_RUST, CALL_RUST_SIGNATURE, log_and_add
+from baremetalisp.service.natives import Access, Context
 
 FOLDER = Path(__file__).parents[1] / "conformance"
 FILES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(FOLDER.glob("*.json"))}
@@ -19,13 +22,16 @@ sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
 
 
 class DefaultHandler(World):
+    """The service's `call-rust`, with a console that keeps nothing."""
+
     def call(self, native, arguments, meter):
-        return sum(arguments)
+        state = SimpleNamespace(platform=SimpleNamespace(log=lambda text: None))
+        return log_and_add(Context(state, meter, Access.PUBLIC, False), arguments)
 
 
 @cache
 def reference_api(text):
-    return load_api(text.encode(), [NativeSignature("call-rust", "(-> (Int Int Int) Int)")])
+    return load_api(text.encode(), [NativeSignature(CALL_RUST, CALL_RUST_SIGNATURE)])
 
 
 def reference(source, api="", fuel=DEFAULT_FUEL):
