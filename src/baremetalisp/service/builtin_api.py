@@ -70,7 +70,7 @@ def read_chunk(context: Context, arguments: list[Value]) -> Value:
 def named_series(context: Context, name: Value) -> Series:
     context.charge(FUEL_PER_LOOKUP)
     state = context.state
-    if state.throw_away and state.optional_store() is None:
+    if state.throw_away_api is not None and state.optional_store() is None:
         return existing_series(Catalog(), as_str(name))  # no need to make keys to say that there is none
     return state.store().series(as_str(name))
 

@@ -24,10 +24,10 @@ class State:
         self.platform = platform
         self.natives = natives
         self.builtin_api = builtin_api
-        self.default_api = platform.initial_api()
-        if len(self.default_api) == 0:
-            self.default_api = builtin_api
-        self.throw_away = False
+        self.image_api = platform.initial_api()
+        if len(self.image_api) == 0:
+            self.image_api = builtin_api
+        self.throw_away_api: bytes | None = None
         self.loaded: LoadedApi | None = None
         self.cached_key = b""
         self.opened: Store | None = None
@@ -50,9 +50,9 @@ class State:
             return store
         if self.platform.flash() is None:
             raise fault(ErrorKind.STORAGE, "this board has no storage, so it holds no readings and no keys")
-        if not self.throw_away:
+        if self.throw_away_api is None:
             raise fault(ErrorKind.STORAGE, "this device has not been initialised", "run `blisp init`")
-        store = create_store(self.platform, Settings(b"", b"", False, []), self.default_api)
+        store = create_store(self.platform, Settings(b"", b"", False, []), None)
         self.opened = store
         return store
 
@@ -74,8 +74,10 @@ class State:
 
     def api_text(self) -> bytes:
         store = self.optional_store()
-        text = None if store is None else store.api_text()
-        return self.default_api if text is None else text
+        text = self.throw_away_api
+        if text is None and store is not None:
+            text = store.api_text()
+        return self.image_api if text is None else text
 
     def api(self) -> LoadedApi:
         loaded = self.loaded
@@ -93,29 +95,32 @@ class State:
         return LoadedApi(load_api(text, self.natives), sha256(text))
 
     def provision(self, settings: Settings, api_text: bytes | None) -> None:
-        self.require_blank()
-        loaded = self.load(self.default_api if api_text is None else api_text)
+        if self.optional_store() is not None:
+            raise already_initialised()
+        loaded = self.load(self.image_api if api_text is None else api_text)
         self.opened = create_store(self.platform, settings, api_text)
+        self.throw_away_api = None
         self.loaded = loaded
 
     def start_throw_away(self, api_text: bytes | None) -> None:
-        if self.opened is not None and self.owned_store() is None:
-            return  # the service was restarted, and finds its API in the store
-        self.require_blank()
-        if api_text is not None and api_text != self.default_api:
-            if self.default_api != self.builtin_api:
-                raise fault(ErrorKind.DENIED, "this device has an API file, which only an owner can replace")
+        """Anyone may choose the API of a device with no owner, unless its image was built with one."""
+        if self.owned_store() is not None:
+            raise already_initialised()
+        if api_text is None or api_text == self.image_api:
+            self.loaded = None
+        elif self.image_api == self.builtin_api:
             self.loaded = self.load(api_text)
-            self.default_api = api_text
-        self.throw_away = True
-
-    def require_blank(self) -> None:
-        if self.optional_store() is not None:
-            raise fault(ErrorKind.DENIED, "this device has already been initialised")
+        else:
+            raise fault(ErrorKind.DENIED, "this image has an API file, which only an owner can replace")
+        self.throw_away_api = self.image_api if api_text is None else api_text
 
     def salvage(self) -> list[str]:
         self.loaded = None  # its text may be among the losses
         return self.store().salvage()
+
+
+def already_initialised() -> Fault:
+    return fault(ErrorKind.DENIED, "this device has already been initialised")
 
 
 def stale_api(failure: Fault) -> Fault:
