@@ -1,0 +1,27 @@
+import itertools
+
+import pytest
+
+from baremetalisp import Device, OwnerKey
+
+
+@pytest.fixture(scope="session")
+def owner():
+    return OwnerKey.generate()
+
+
+@pytest.fixture(scope="session")
+def owned(backend, owner):
+    """A shared device with an owner. A test that changes a series takes its name from `series`."""
+    with Device.start(backend=backend, owner=owner.public) as device:
+        device.append("temp", [(0, 10), (60, 30), (120, -5)], decimals=1)
+        yield device
+
+
+_NUMBERS = itertools.count()
+
+
+@pytest.fixture
+def series():
+    """A name that no other test uses."""
+    return f"series {next(_NUMBERS)}"

@@ -1,0 +1,49 @@
+import pytest
+from support.errors import refused
+from support.service import Bench
+
+
+@pytest.fixture
+def bench(owner):
+    return Bench().provision(owner, sensors=["wind", "wind speed"])
+
+
+def send(bench, received):
+    bench.board.uart += received
+    return {series.name: series for series in bench.info().series}
+
+
+def test_lines_become_readings_with_the_decimals_of_the_first(bench):
+    series = send(
+        bench, b"wind 10 1.50\r\nwind speed  11\t-3\n\nwind -12 +2\nwind 13 .125000e\nwind 14 0.100\n"
+    )
+    assert (series["wind"].decimals, series["wind"].sensor) == (2, True)
+    assert bench.readings("wind") == "'([10 150] [-12 200] [14 10])"
+    assert bench.readings("wind speed") == "'([11 -3])"
+
+
+def test_a_line_may_arrive_in_pieces(bench):
+    assert send(bench, b"wind 1 12")["wind"].count == 0
+    send(bench, b"34\n")
+    bench.restart()
+    assert bench.readings("wind") == "'([1 1234])"
+
+
+def test_a_line_that_cannot_be_stored_exactly_is_counted_but_never_shown(bench):
+    bad = [b"wind 2 7.77", b"wind 2.5 777", b"other 2 777", b"wind 777", b"wind 2 -", b"\xff 2 777"]
+    bad += [b"wind 2 " + b"7" * 19, b"wind 2 " + b"0" * 600 + b"777"]
+    send(bench, b"\n".join([b"wind 1 0.5", *bad, b"wind 3 4\n"]))
+    assert bench.readings("wind") == "'([1 5] [3 40])"
+    assert bench.board.console == ["sensor: left out 8 line(s) that cannot be stored exactly"]
+
+
+def test_a_burst_larger_than_the_capacity_keeps_the_newest(bench):
+    bench.run('(set-capacity "wind" 2)')
+    assert send(bench, b"".join(b"wind %d 0\n" % time for time in range(5)))["wind"].dropped == 3
+    assert bench.readings("wind") == "'([3 0] [4 0])"
+
+
+def test_the_normal_world_cannot_append_to_a_sensors_series_even_after_it_is_dropped(bench):
+    bench.run('(drop-series "wind")')
+    with refused("denied", "only the secure UART"):
+        bench.append("wind", [(1, 1)])
