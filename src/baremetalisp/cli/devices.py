@@ -116,7 +116,7 @@ def salvage(folder: Path, key_file: Path, backend: str | None, out: Output) -> N
     """Keep what is intact of a damaged store.
 
     Prints what was lost, which is then gone for good: copy flash.img first. From afar, sign the job
-    `(salvage)` for the device instead.
+    `(salvage-store)` for the device instead.
     """
     key = OwnerKey.load(key_file)
     with Device.open(folder, backend) as device:

@@ -6,6 +6,7 @@ message of one connection can be taken for the next one's.
 
 import logging
 import random
+import socket
 import ssl
 import threading
 from collections import deque
@@ -56,6 +57,12 @@ def back_off(first: float, longest: float) -> Iterator[float]:
     while True:
         yield pause * random.uniform(0.5, 1.0)
         pause = min(pause * 2, longest)
+
+
+def _send_without_delay(opened: object) -> None:
+    """Nagle's algorithm would hold each small packet back until the one before it is acknowledged."""
+    if isinstance(opened, socket.socket):
+        opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class Link:
@@ -137,6 +144,7 @@ class Link:
             client.tls_set_context(self._broker.tls_context())
         if self._device:
             client.will_set(topics.presence(self._device), topics.OFFLINE, qos=1, retain=True)
+        client.on_socket_open = lambda _client, _data, opened: _send_without_delay(opened)
         client.on_connect = lambda _client, _data, _flags, reason, _more: self._on_connect(reason)
         client.on_subscribe = lambda _client, _data, _id, reasons, _more: self._on_subscribe(reasons)
         client.on_disconnect = lambda _client, _data, _flags, reason, _more: self._on_disconnect(reason)

@@ -18,7 +18,7 @@ class Checker:
     """
 
     def __init__(self, api: str | None = None, natives: Path | None = None) -> None:
-        self._api_text = API_TEXT if api is None else api.encode()
+        self._api_text = (API_TEXT if api is None else api).encode()
         self._trusts_externs = natives is None
         self.natives: dict[str, Native | Declaration] = {
             native.name: native for native in offered_natives([])
