@@ -1,0 +1,1 @@
+"""One file for each board: its addresses, and which driver serves each device."""

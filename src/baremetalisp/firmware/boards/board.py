@@ -1,0 +1,47 @@
+"""What the firmware needs to know about a board."""
+
+from dataclasses import dataclass
+
+from baremetalisp.firmware.drivers.entropy import Entropy
+from baremetalisp.firmware.drivers.flash import CfiFlash
+from baremetalisp.firmware.drivers.gic import Gic
+from baremetalisp.firmware.drivers.power import Power
+from baremetalisp.firmware.drivers.timer import SecureTimer
+from baremetalisp.firmware.drivers.uart import Uart
+from baremetalisp.firmware.region import Region
+from baremetalisp.prim.integers import i64
+
+
+@dataclass
+class Board:
+    """Each file of this package defines one, as BOARD. All addresses are physical, and below 4 GiB."""
+
+    # `info` and the attestation token give this as the backend.
+    name: str
+    # The image runs at its start.
+    secure_ram: Region
+    normal_ram: Region
+    # The only normal memory that the kernel maps. Start and size are multiples of 2 MiB.
+    window: Region
+    # Where the normal world starts.
+    normal_entry: i64
+    console: Uart
+
+    # False where the image is the BL32 payload of Trusted Firmware-A. The next four are only for our monitor.
+    own_monitor: bool = True
+    # The cores that PSCI can start, all in the first cluster. Any others sleep for ever.
+    cores: i64 = 1
+    # What the normal world gets in x0.
+    device_tree: i64 = 0
+    counter_hertz: i64 = 0
+    power: Power | None = None
+
+    gic: Gic | None = None
+    # It needs the GIC. Without one, only an interrupt of the normal world ends a time slice.
+    timer: SecureTimer | None = None
+    flash: CfiFlash | None = None
+    entropy: Entropy | None = None
+    # A UART that only the secure world can reach. It needs the GIC, and may be the console.
+    sensor: Uart | None = None
+    # The normal world's UART that the relay listens to, on a board that is emulated.
+    doorbell: Uart | None = None

@@ -1,0 +1,1 @@
+"""S-EL1: checks what the normal world sends, and confines the service."""

@@ -1,0 +1,71 @@
+// The kernel as a monitor sees it: a boot entry, then the table of firmware/opteed.py.
+
+#include "../privileged.h"
+
+#define ENTRY_CPU_ON 2
+#define RETURN_ENTRY_DONE 0xbe000000
+
+    program_header
+
+boot:
+    install_vectors el1
+    set_stack STACK_TOP
+    initialise_data
+    bl      py_kernel_boot
+    enable_mmu el1, vmalle1
+    mov     x0, #ENTRY_CPU_ON
+    bl      py_kernel_enter
+    ldr     x0, =RETURN_ENTRY_DONE
+    adr     x1, entry_table
+    smc     #0
+
+entry_table:
+    .rept 9
+    bl      enter                       // The link register says which entry it was.
+    .endr
+
+enter:
+    adr     x8, entry_table + 4
+    sub     x8, x30, x8
+    lsr     x8, x8, #2
+    cmp     x8, #ENTRY_CPU_ON
+    b.ne    1f
+    install_vectors el1
+    enable_mmu el1, vmalle1
+
+1:  ldr     x19, =lock                  // One core at a time: the kernel has a single stack.
+    mov     w9, #1
+    sevl
+2:  wfe
+3:  ldaxr   w10, [x19]
+    cbnz    w10, 2b
+    stxr    w10, w9, [x19]
+    cbnz    w10, 3b
+
+    set_stack STACK_TOP
+    mov     x3, x2
+    mov     x2, x1
+    mov     x1, x0
+    mov     x0, x8
+    bl      py_kernel_enter                // Returns the address of five words for the monitor.
+    ldp     x1, x2, [x0, #8]
+    ldp     x3, x4, [x0, #24]
+    ldr     x0, [x0]
+    stlr    wzr, [x19]
+    smc     #0
+
+fatal:
+    mov     x0, #0
+    .global rt_panic
+rt_panic:
+    set_stack STACK_TOP
+    bl      py_kernel_fatal
+1:  wfi
+    b       1b
+
+    exception_handling el1
+
+    .bss
+    .balign 4
+lock:
+    .skip   4

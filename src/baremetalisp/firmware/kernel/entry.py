@@ -1,0 +1,23 @@
+"""What entry.S calls. The image builder puts the chosen board in the place of `qemu`."""
+
+from typing import Final
+
+from baremetalisp.firmware.boards.qemu import BOARD
+from baremetalisp.firmware.kernel.kernel import Kernel
+from baremetalisp.prim.cpu import read_register
+from baremetalisp.prim.integers import i64
+
+KERNEL: Final = Kernel(BOARD)
+
+
+def kernel_boot() -> None:
+    KERNEL.boot()
+
+
+def kernel_enter(entry: i64, function: i64, first: i64, second: i64) -> i64:
+    return KERNEL.enter(entry, function, first, second)
+
+
+def kernel_fatal(check: i64) -> None:
+    BOARD.console.write(b"kernel: stopped: ")
+    BOARD.console.write_failure(check, read_register("esr_el1"), read_register("elr_el1"))

@@ -1,0 +1,81 @@
+"""The service's memory and registers."""
+
+from typing import Final
+
+from baremetalisp.firmware import header
+from baremetalisp.firmware.context import STACK_POINTER, Context
+from baremetalisp.firmware.descriptors import Owner, Use
+from baremetalisp.firmware.drivers.timer import now
+from baremetalisp.firmware.kernel.image import Image
+from baremetalisp.firmware.layout import PAGE_BYTES, SERVICE_ARENA, SERVICE_CODE, SERVICE_DATA, SERVICE_STACK
+from baremetalisp.firmware.paging import PageTables
+from baremetalisp.firmware.region import Region, round_up
+from baremetalisp.prim.cpu import execute_on, read_register
+from baremetalisp.prim.integers import i64
+from baremetalisp.prim.memory import copy
+
+EL0_TAKING_INTERRUPTS: Final = 0x300
+
+
+class Process:
+    """The regions are virtual. The kernel reaches the service's pages at the same addresses as it does."""
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.context = Context()
+        self.program = Region(SERVICE_CODE, 0)
+        self.data = Region(SERVICE_DATA.start, 0)
+        self.arena = Region(SERVICE_ARENA, 0)
+
+    def map(self, tables: PageTables, end: i64) -> None:
+        """Give the service its program, and all the RAM from the end of the image up to `end`."""
+        image = self.image
+        tables.set_aside_for_service(Region(image.service(), end - image.service()))
+        tables.map_program(SERVICE_CODE, image.service(), Owner.SERVICE)
+        self.program = Region(SERVICE_CODE, image.service_field(header.DATA_OFFSET))
+        self.data = Region(SERVICE_DATA.start, round_up(image.service_field(header.MEMORY_BYTES), PAGE_BYTES))
+
+        data = round_up(image.whole().end(), PAGE_BYTES)
+        stack = data + self.data.size
+        arena = stack + SERVICE_STACK.size
+        assert arena < end
+        self.arena = Region(SERVICE_ARENA, end - arena)
+        tables.map_at(self.data.start, Region(data, self.data.size), Owner.SERVICE, Use.DATA)
+        tables.map_at(SERVICE_STACK.start, Region(stack, SERVICE_STACK.size), Owner.SERVICE, Use.DATA)
+        tables.map_at(self.arena.start, Region(arena, self.arena.size), Owner.SERVICE, Use.DATA)
+
+    def reset(self) -> None:
+        """Wipe all that the service has written, and make it ready to run from its first instruction."""
+        wipe(self.data)
+        wipe(SERVICE_STACK)
+        wipe(self.arena)
+        # The linker made DATA_BYTES no more than the MEMORY_BYTES that `data` was sized by.
+        first_contents = self.image.service() + self.image.service_field(header.DATA_OFFSET)
+        copy(self.data.start, first_contents, self.image.service_field(header.DATA_BYTES))
+
+        context = self.context
+        context.reset(SERVICE_CODE, EL0_TAKING_INTERRUPTS)
+        context.set(STACK_POINTER, SERVICE_STACK.end())
+        context.set(0, self.arena.start)
+        context.set(1, self.arena.size)
+        context.set(2, SERVICE_STACK.end())
+        context.set(3, SERVICE_STACK.size)
+        context.set(4, now())  # It keys the service's hash tables.
+
+    def may_write(self, address: i64, length: i64) -> bool:
+        return (
+            self.arena.contains(address, length)
+            or self.data.contains(address, length)
+            or SERVICE_STACK.contains(address, length)
+        )
+
+    def may_read(self, address: i64, length: i64) -> bool:
+        return self.may_write(address, length) or self.program.contains(address, length)
+
+
+def wipe(pages: Region) -> None:
+    block_bytes = 4 << (read_register("dczid_el0") & 15)
+    address = pages.start
+    while address < pages.end():
+        execute_on("dc zva", address)
+        address += block_bytes

@@ -1,0 +1,66 @@
+"""Runs the service, and deals with whatever stops it."""
+
+from typing import Final
+
+from baremetalisp.firmware.boards.board import Board
+from baremetalisp.firmware.context import FIQ, IRQ, PROGRAM_COUNTER, SYNCHRONOUS, exception_class
+from baremetalisp.firmware.drivers.timer import now
+from baremetalisp.firmware.kernel.handlers import SystemCalls
+from baremetalisp.firmware.kernel.mailbox import Mailbox, Stage
+from baremetalisp.firmware.kernel.process import Process
+from baremetalisp.firmware.kernel.sensor import Sensor
+from baremetalisp.prim.cpu import read_register
+from baremetalisp.prim.integers import i64
+
+SUPERVISOR_CALL: Final = 0x15
+
+
+class Scheduler:
+    def __init__(self, board: Board, process: Process, mailbox: Mailbox) -> None:
+        self.board = board
+        self.process = process
+        self.mailbox = mailbox
+        self.sensor = Sensor(board.sensor)
+        self.system_calls = SystemCalls(board, process, mailbox, self.sensor)
+        self.has_started = False
+
+    def run_service(self, deadline: i64) -> None:
+        """Return when the request is finished, at the deadline, or when the normal world needs the core."""
+        if not self.has_started:
+            self.has_started = True
+            self.process.reset()
+        timer = self.board.timer
+        if timer is not None:
+            timer.interrupt_at(deadline)
+        while self.mailbox.stage != Stage.FINISHED and self.step(deadline):
+            pass
+        if timer is not None:
+            timer.stop()
+
+    def step(self, deadline: i64) -> bool:
+        """Run the service up to its next exception. False if it is time to leave the secure world."""
+        kind = self.process.context.run()
+        if kind == IRQ or (kind == FIQ and self.board.gic is None):
+            return False
+        if kind == FIQ:
+            self.handle_secure_interrupt()
+            return now() < deadline
+        syndrome = read_register("esr_el1")
+        if kind == SYNCHRONOUS and exception_class(syndrome) == SUPERVISOR_CALL:
+            self.system_calls.handle()
+        else:
+            self.board.console.write(b"kernel: restarting the service: ")
+            self.board.console.write_failure(0, syndrome, self.process.context.get(PROGRAM_COUNTER))
+            self.kill_service()
+        return True
+
+    def kill_service(self) -> None:
+        """The reply that it last set, if any, stays in the mailbox."""
+        self.process.reset()
+        self.mailbox.stage = Stage.FINISHED
+
+    def handle_secure_interrupt(self) -> None:
+        gic = self.board.gic
+        if gic is not None:
+            self.sensor.receive()
+            gic.dismiss()

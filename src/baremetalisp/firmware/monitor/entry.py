@@ -1,0 +1,23 @@
+"""What entry.S calls. The image builder puts the chosen board in the place of `qemu`."""
+
+from typing import Final
+
+from baremetalisp.firmware.boards.qemu import BOARD
+from baremetalisp.firmware.monitor.monitor import Monitor
+from baremetalisp.prim.cpu import read_register
+from baremetalisp.prim.integers import i64
+
+MONITOR: Final = Monitor(BOARD)
+
+
+def monitor_boot() -> None:
+    MONITOR.boot()
+
+
+def monitor_main(core: i64) -> None:
+    MONITOR.run(core)
+
+
+def monitor_fatal(check: i64) -> None:
+    BOARD.console.write(b"monitor: stopped: ")
+    BOARD.console.write_failure(check, read_register("esr_el3"), read_register("elr_el3"))

@@ -1,0 +1,1 @@
+"""A minimal normal world for emulators, which turns a doorbell from the host into an SMC."""

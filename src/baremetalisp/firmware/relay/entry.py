@@ -1,0 +1,39 @@
+"""The relay. The image builder puts the chosen board in the place of `qemu`."""
+
+from baremetalisp.firmware.boards.qemu import BOARD
+from baremetalisp.firmware.drivers.uart import NOTHING
+from baremetalisp.firmware.relay.doorbell import CALL, DONE
+from baremetalisp.prim.cpu import execute, secure_monitor_call
+from baremetalisp.prim.integers import i64
+from baremetalisp.prim.memory import load64, store64
+
+
+def relay_main() -> None:
+    uart, gic = BOARD.doorbell, BOARD.gic
+    assert uart is not None
+    uart.start()
+    if gic is not None:
+        # The interrupt stays masked here. It only ends a WFI, or suspends the secure world.
+        gic.start_in_normal_world()
+        gic.enable(uart.interrupt)
+        uart.listen(True)
+    uart.put(DONE)
+    while True:
+        byte = uart.get()
+        if byte == CALL:
+            call(BOARD.window.start)
+            uart.put(DONE)
+        elif byte == NOTHING and gic is not None:
+            execute("wfi")
+
+
+def call(block: i64) -> None:
+    execute("dmb sy")
+    x0, x1, x2, x3 = secure_monitor_call(
+        load64(block), load64(block + 8), load64(block + 16), load64(block + 24)
+    )
+    store64(block, x0)
+    store64(block + 8, x1)
+    store64(block + 16, x2)
+    store64(block + 24, x3)
+    execute("dmb sy")

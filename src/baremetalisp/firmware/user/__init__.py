@@ -1,0 +1,1 @@
+"""S-EL0: what the service needs in order to run on our kernel."""
