@@ -1,0 +1,63 @@
+"""The BLisp reader and checker, and the VM behind them. What checks must run with no internal error."""
+
+import json
+import sys
+from pathlib import Path
+
+from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.lang.limits import MAX_NESTING
+from baremetalisp.lang.module import Module, Role
+from baremetalisp.lang.natives import NativeSignature, World
+from baremetalisp.lang.program import Api, compile_definitions, evaluate, load_api
+
+CONFORMANCE = Path(__file__).parent.parent / "conformance"
+NATIVES = [NativeSignature("call-rust", "(-> (Int Int Int) Int)")]
+PRELUDE = load_api(b"", NATIVES).module.parent
+FUEL = 3000
+
+# As the python backend sets them.
+sys.setrecursionlimit(MAX_NESTING * 40)
+sys.set_int_max_str_digits(0)
+
+
+class Adder(World):
+    def call(self, native, arguments, meter):
+        return sum(arguments)
+
+
+def seeds():
+    """A request, or an API file, a zero byte and a request."""
+    for path in sorted(CONFORMANCE.glob("*.json")):
+        suite = json.loads(path.read_text())
+        cases = suite.get("cases") or suite["apis"]
+        for case in cases[:: 1 + len(cases) // 12]:
+            yield f"{case.get('api', suite.get('api', ''))}\0{case.get('source', '')}".encode()
+
+
+def load_over_prelude(text):
+    """`load_api` would compile the prelude again for every input."""
+    module = Module(Role.API, text, PRELUDE)
+    compile_definitions(module, NATIVES).link()
+    return Api(module)
+
+
+def run(data):
+    api_text, _, source = data.rpartition(b"\0")
+    try:
+        api = load_over_prelude(api_text)
+    except Fault as refusal:
+        check_position(refusal.diagnostic, api_text)
+        return
+    evaluation = evaluate(api, source, FUEL, Adder())
+    assert 0 <= evaluation.fuel <= FUEL
+    if evaluation.failure is not None:
+        check_position(evaluation.failure, source)
+    else:
+        again = evaluate(api, source, evaluation.fuel, Adder())
+        assert [result.text for result in again.results] == [result.text for result in evaluation.results]
+
+
+def check_position(diagnostic, text):
+    assert (diagnostic.message + diagnostic.label + diagnostic.hint).encode()
+    assert 0 <= diagnostic.line <= len(text.splitlines()) + 1
+    assert 0 <= diagnostic.column <= len(text) + 1
