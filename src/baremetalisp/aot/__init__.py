@@ -1,1 +1,1 @@
-"""The compiler from static Python to C, and its runtime."""
+"""The compiler of static Python. `build` is its interface, and `pipeline` runs the stages in order."""

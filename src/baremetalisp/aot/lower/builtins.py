@@ -1,0 +1,215 @@
+"""Built-in functions."""
+
+from collections.abc import Callable
+from functools import partial
+from types import FunctionType, UnionType
+
+from mypy import nodes
+
+from baremetalisp.aot import ir
+from baremetalisp.aot.errors import Unsupported
+from baremetalisp.aot.lower import calls, containers, expressions, formatting, loops, operators
+from baremetalisp.aot.lower.builder import Builder, negate, number, symbol
+from baremetalisp.aot.lower.conversions import box, coerce, is_instance, length, to_index, truth
+
+
+def lower(b: Builder, name: str, node: nodes.CallExpr) -> ir.Value:
+    if name not in _FUNCTIONS:
+        where = (
+            " outside a loop or a conversion to a list"
+            if name in ("range", "enumerate", "zip", "reversed")
+            else ""
+        )
+        raise Unsupported(f"{name}() is not supported{where}")
+    function, counts = _FUNCTIONS[name]
+    if len(node.args) not in counts or (any(node.arg_names) and name != "sorted"):
+        raise Unsupported(f"{name}() is not supported with these arguments")
+    return function(b, node)
+
+
+def _values(b: Builder, node: nodes.CallExpr) -> list[ir.Value]:
+    return [expressions.narrowed(b, argument) for argument in node.args]
+
+
+def _len(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    (value,) = _values(b, node)
+    if value.type == ir.OBJECT:
+        return expressions.for_each_member(b, node.args[0], value, node, partial(length, b))
+    return length(b, value)
+
+
+def tested_types(b: Builder, node: nodes.Expression) -> list[ir.Type]:
+    """The classes that the second argument of `isinstance` names."""
+    if isinstance(node, nodes.TupleExpr):
+        return [type_ for item in node.items for type_ in tested_types(b, item)]
+    if isinstance(node, nodes.OpExpr):
+        return tested_types(b, node.left) + tested_types(b, node.right)
+    if isinstance(node, nodes.NameExpr) and node.fullname == "builtins.None":
+        return [ir.NONE]
+    named = expressions.named_object(b, node)
+    return [
+        b.definitions.class_type(cls) for cls in (named.__args__ if isinstance(named, UnionType) else [named])
+    ]
+
+
+def is_any_instance(b: Builder, value: ir.Value, tested: list[ir.Type]) -> ir.Value:
+    result: ir.Value = ir.FALSE
+    for type_ in tested:
+        result = b.either(result, partial(is_instance, b, value, type_))
+    return result
+
+
+def _isinstance(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    return is_any_instance(b, expressions.lower(b, node.args[0]), tested_types(b, node.args[1]))
+
+
+def _int(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    value, *base = _values(b, node)
+    if value.type in ir.TEXTS:
+        return b.call("rt_int_parse", ir.INT, value, to_index(b, base[0]) if base else number(10))
+    if value.type != ir.INT and ir.is_integer(value.type):
+        return coerce(b, value, ir.I64)
+    plain = operators.binary(b, "+", value, number(0), False)
+    return coerce(b, plain, ir.I64) if expressions.is_i64(b, node) else plain
+
+
+def _abs(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    (value,) = _values(b, node)
+    if not b.definitions.has_heap or (value.type == ir.I64 and expressions.is_i64(b, node)):
+        return b.call("rt_i64_abs", ir.I64, coerce(b, value, ir.I64))
+    return b.call("rt_int_abs", ir.INT, coerce(b, value, ir.INT))
+
+
+def _extreme(b: Builder, node: nodes.CallExpr, sign: int) -> ir.Value:
+    if len(node.args) == 1:
+        return b.call(
+            "rt_list_extreme", ir.OBJECT, loops.sequence(b, node.args[0], any_order=True), number(sign)
+        )
+    best, *others = _values(b, node)
+    for other in others:
+        wins = operators.order(b, ">" if sign > 0 else "<", other, best)
+        best = expressions.merge(b, node, wins, partial(b.snapshot, other), partial(b.snapshot, best))
+    return best
+
+
+def _divmod(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    left, right = _values(b, node)
+    parts = tuple(operators.binary(b, operator, left, right, False) for operator in ("//", "%"))
+    return ir.Pack(parts, ir.Tuple(tuple(part.type for part in parts)))
+
+
+def _pow(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    operands = [coerce(b, value, ir.INT) for value in _values(b, node)]
+    return b.call("rt_int_pow" if len(operands) == 2 else "rt_int_pow_mod", ir.INT, *operands)
+
+
+def _ord(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    (value,) = _values(b, node)
+    if isinstance(value, ir.Const) and isinstance(value.value, str | bytes) and len(value.value) == 1:
+        return number(ord(value.value))
+    return b.call("rt_ord", ir.I64, coerce(b, value, ir.STR), bits=21)
+
+
+def _chr(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    return b.call("rt_chr", ir.STR, to_index(b, _values(b, node)[0]))
+
+
+def _hex(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    return b.call(
+        "rt_format_int", ir.STR, coerce(b, _values(b, node)[0], ir.INT), number(16), ir.TRUE, ir.FALSE
+    )
+
+
+def buffer(b: Builder, node: nodes.Expression) -> ir.Value:
+    """Bytes or a bytearray, from either or from an iterable of integers."""
+    if isinstance(node, nodes.CallExpr) and loops.special(node):
+        return b.call("rt_text_of_list", ir.BYTES, loops.sequence(b, node), symbol("RT_BYTES"))
+    value = expressions.narrowed(b, node)
+    if value.type in ir.BUFFERS or ir.is_integer(value.type):
+        return value
+    items = value if value.type == ir.LIST else coerce(b, value, ir.SEQUENCE)
+    return b.call("rt_text_of_list", ir.BYTES, items, symbol("RT_BYTES"))
+
+
+def _bytes(b: Builder, node: nodes.CallExpr, type_: ir.Basic) -> ir.Value:
+    b.need_heap(f"making {type_.name}")
+    source = buffer(b, node.args[0]) if node.args else number(0)
+    if ir.is_integer(source.type):
+        return b.call("rt_text_zeros", type_, to_index(b, source), symbol(type_.classes[0]))
+    return b.call("rt_text_convert", type_, source, symbol(type_.classes[0]))
+
+
+def _container(b: Builder, node: nodes.CallExpr, type_: ir.Basic) -> ir.Value:
+    expressions.static_type(b, node)  # refuses keys that cannot be hashed
+    if not node.args:
+        return containers.empty(b, type_)
+    if type_ == ir.DICT:
+        return b.call("rt_dict_copy", type_, expressions.lower_as(b, node.args[0], ir.DICT))
+    items = loops.sequence(b, node.args[0], fresh=type_ == ir.LIST, any_order=type_ == ir.SET)
+    if type_ == ir.SET:
+        return b.call("rt_set_of", type_, items)
+    return items if type_ == ir.LIST else b.call("rt_list_copy", type_, items, symbol("RT_TUPLE"))
+
+
+def sort(b: Builder, items: ir.Value, node: nodes.CallExpr) -> None:
+    options = dict(zip(node.arg_names, node.args, strict=True))
+    descending = expressions.condition(b, options["reverse"]) if "reverse" in options else ir.FALSE
+    keys = items
+    if "key" in options:
+        function = expressions.named_object(b, options["key"])
+        if not isinstance(function, FunctionType):
+            raise Unsupported("the key must be the name of one of the program's functions")
+        keys = containers.empty(b, ir.LIST)
+        with loops.each(b, loops.over(b, items)) as item:
+            b.call("rt_list_append", ir.NONE, keys, box(b, calls.invoke(b, calls.reach(b, function), [item])))
+    b.call("rt_list_sort", ir.NONE, items, keys, descending)
+
+
+def _sorted(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    # With a key, the order of a set would show in the order of ties.
+    items = loops.sequence(b, node.args[0], fresh=True, any_order="key" not in node.arg_names)
+    sort(b, items, node)
+    return items
+
+
+def _sum(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    return b.call("rt_list_sum", ir.INT, loops.sequence(b, node.args[0], any_order=True))
+
+
+def _quantify(b: Builder, node: nodes.CallExpr, deciding: bool) -> ir.Value:
+    result, decided = b.variable("holds", ir.BOOL), b.fresh("decided")
+    b.emit(ir.Assign(result, ir.Const(deciding, ir.BOOL)))
+    with loops.each(b, loops.iterate(b, node.args[0])) as item:
+        b.goto_unless(negate(truth(b, item)) if deciding else truth(b, item), decided)
+    b.emit(ir.Assign(result, ir.Const(not deciding, ir.BOOL)))
+    b.emit(ir.Label(decided))
+    return result
+
+
+_MANY = range(1, 256)
+# Each function's lowering, and how many arguments it may have.
+_FUNCTIONS: dict[str, tuple[Callable[[Builder, nodes.CallExpr], ir.Value], tuple[int, ...] | range]] = {
+    "abs": (_abs, (1,)),
+    "all": (partial(_quantify, deciding=False), (1,)),
+    "any": (partial(_quantify, deciding=True), (1,)),
+    "bool": (lambda b, node: expressions.condition(b, node.args[0]), (1,)),
+    "bytearray": (partial(_bytes, type_=ir.BYTEARRAY), (0, 1)),
+    "bytes": (partial(_bytes, type_=ir.BYTES), (0, 1)),
+    "chr": (_chr, (1,)),
+    "dict": (partial(_container, type_=ir.DICT), (0, 1)),
+    "divmod": (_divmod, (2,)),
+    "hex": (_hex, (1,)),
+    "int": (_int, (1, 2)),
+    "isinstance": (_isinstance, (2,)),
+    "len": (_len, (1,)),
+    "list": (partial(_container, type_=ir.LIST), (0, 1)),
+    "max": (partial(_extreme, sign=1), _MANY),
+    "min": (partial(_extreme, sign=-1), _MANY),
+    "ord": (_ord, (1,)),
+    "pow": (_pow, (2, 3)),
+    "set": (partial(_container, type_=ir.SET), (0, 1)),
+    "sorted": (_sorted, (1, 2, 3)),
+    "str": (lambda b, node: formatting.to_str(b, node.args[0]), (1,)),
+    "sum": (_sum, (1,)),
+    "tuple": (partial(_container, type_=ir.SEQUENCE), (0, 1)),
+}

@@ -1,0 +1,145 @@
+"""Calls of the program's functions, methods and classes, and of primitives."""
+
+import inspect
+from dataclasses import dataclass
+from functools import partial
+from types import FunctionType
+
+from mypy import nodes, types
+
+from baremetalisp.aot import ir
+from baremetalisp.aot.definitions import LITERAL, REQUIRED, Signature, lineage
+from baremetalisp.aot.errors import Unsupported
+from baremetalisp.aot.lower import builtins, dispatch, expressions, formatting, methods, objects, statements
+from baremetalisp.aot.lower.builder import Builder
+
+
+@dataclass
+class Arguments:
+    positional: list[ir.Value]
+    named: dict[str, ir.Value]
+
+    def only(self) -> ir.Value:
+        if len(self.positional) != 1 or self.named:
+            raise Unsupported("exactly one positional argument is supported here")
+        return self.positional[0]
+
+
+def evaluate_arguments(b: Builder, node: nodes.CallExpr, narrow: bool = False) -> Arguments:
+    arguments = Arguments([], {})
+    for argument, name in zip(node.args, node.arg_names, strict=True):
+        value = expressions.narrowed(b, argument) if narrow else expressions.lower(b, argument)
+        if name:
+            arguments.named[name] = value
+        else:
+            arguments.positional.append(value)
+    return arguments
+
+
+def reach(b: Builder, function: FunctionType) -> Signature:
+    return b.reach_function(function, partial(statements.lower_function, function=function))
+
+
+def invoke(
+    b: Builder, signature: Signature, positional: list[ir.Value], named: dict[str, ir.Value] | None = None
+) -> ir.Value:
+    given = {p.name: value for p, value in zip(signature.parameters, positional, strict=False)} | (
+        named or {}
+    )
+    operands = []
+    for parameter in signature.parameters:
+        if parameter.name not in given and parameter.default is REQUIRED:
+            raise Unsupported(f"the argument {parameter.name} is missing")
+        value = given.get(parameter.name) or objects.default_value(b, parameter.default)
+        if parameter.type != LITERAL:
+            operands.append(expressions.store_as(b, value, parameter.type))
+        elif isinstance(value, ir.Const):
+            operands.append(ir.Const(value.value, LITERAL))
+        else:
+            raise Unsupported(f"{parameter.name} must be a string literal")
+    return b.call(signature.name, signature.result, *operands)
+
+
+def lower(b: Builder, node: nodes.CallExpr) -> ir.Value:
+    if node.analyzed and not isinstance(node.analyzed, nodes.OpExpr):
+        raise Unsupported("cast() and other special forms are not part of static Python")
+    if any(kind.is_star() for kind in node.arg_kinds):
+        raise Unsupported("star arguments are not part of static Python")
+    callee = node.callee
+    if isinstance(callee, nodes.SuperExpr):
+        return _call_super(b, callee, evaluate_arguments(b, node, narrow=callee.name == "__init__"))
+    target = expressions.named_object(b, callee)
+    if isinstance(target, FunctionType):
+        arguments = evaluate_arguments(b, node)
+        return invoke(b, reach(b, target), arguments.positional, arguments.named)
+    if isinstance(target, type) and (target in b.definitions.infos or issubclass(target, BaseException)):
+        return objects.construct(
+            b, target, evaluate_arguments(b, node, narrow=issubclass(target, BaseException))
+        )
+    if target is not None:
+        return builtins.lower(b, getattr(target, "__name__", ""), node)
+    if isinstance(callee, nodes.MemberExpr) and not expressions.is_global(callee):
+        return _call_member(b, node, callee)
+    return _call_value(b, node, expressions.lower(b, callee))
+
+
+def _call_super(b: Builder, callee: nodes.SuperExpr, arguments: Arguments) -> ir.Value:
+    if callee.call.args or b.owner is None:
+        raise Unsupported("super() takes no arguments, and belongs in a method")
+    if callee.name == "__init__":
+        return objects.initialise_base(b, arguments)
+    signature = reach(b, dispatch.implementation(lineage(b.owner)[1], callee.name))
+    return invoke(b, signature, [b.parameters[0], *arguments.positional], arguments.named)
+
+
+def _call_member(b: Builder, node: nodes.CallExpr, callee: nodes.MemberExpr) -> ir.Value:
+    if formatting.is_formatted_string(node):
+        return formatting.lower(b, node)
+    cls = expressions.named_object(b, callee.expr)
+    if cls is int and callee.name == "from_bytes":
+        return methods.lower(b, node, None, "from_bytes")
+    if isinstance(cls, type):
+        return _call_static(b, node, cls, callee.name)
+    receiver = objects.receiver_of(b, callee)
+    call = partial(_call_method, b, node, name=callee.name)
+    if objects.has_member(b, receiver.type, callee.name) or methods.exists(receiver.type, callee.name):
+        return call(receiver)
+    if receiver.type != ir.OBJECT and not isinstance(receiver.type, ir.Instance):
+        raise Unsupported(f"{ir.describe(receiver.type)}.{callee.name}() is not supported")
+    return expressions.for_each_member(b, callee.expr, receiver, node, call)
+
+
+def _call_static(b: Builder, node: nodes.CallExpr, cls: type, name: str) -> ir.Value:
+    found = inspect.getattr_static(cls, name, None)
+    if not (isinstance(found, staticmethod) and isinstance(found.__func__, FunctionType)):
+        raise Unsupported(f"{cls.__name__}.{name} is not a static method of the program")
+    arguments = evaluate_arguments(b, node)
+    return invoke(b, reach(b, found.__func__), arguments.positional, arguments.named)
+
+
+def _call_method(b: Builder, node: nodes.CallExpr, receiver: ir.Value, name: str) -> ir.Value:
+    cls = objects.class_of(receiver.type)
+    if cls is None or (
+        methods.exists(receiver.type, name) and not isinstance(getattr(cls, name), FunctionType)
+    ):
+        return methods.lower(b, node, receiver, name)
+    found = inspect.getattr_static(cls, name, None)
+    if isinstance(found, staticmethod):
+        if any(inspect.getattr_static(member, name) is not found for member in b.definitions.family(cls)):
+            raise Unsupported(f"the static method {name} is overridden, so call it through a class")
+        return _call_static(b, node, cls, name)
+    if isinstance(found, property) or b.reach.layout.field(cls, name):
+        return _call_value(b, node, objects.read(b, receiver, name))
+    arguments = evaluate_arguments(b, node)
+    return invoke(b, dispatch.method(b, cls, name), [receiver, *arguments.positional], arguments.named)
+
+
+def _call_value(b: Builder, node: nodes.CallExpr, function: ir.Value) -> ir.Value:
+    arguments = evaluate_arguments(b, node)
+    if isinstance(function, ir.Const) and isinstance(function.value, FunctionType):
+        return invoke(b, reach(b, function.value), arguments.positional, arguments.named)
+    callable_type = types.get_proper_type(b.checked_type(node.callee))
+    if not isinstance(callable_type, types.CallableType) or callable_type.is_var_arg or arguments.named:
+        raise Unsupported("a function value needs one fixed Callable type, and positional arguments")
+    signature = dispatch.function_value(b, callable_type, len(arguments.positional))
+    return invoke(b, signature, [function, *arguments.positional])

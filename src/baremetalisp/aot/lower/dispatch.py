@@ -1,0 +1,112 @@
+"""Calls whose target is known only at run time. With the whole program known, each is a switch."""
+
+import dataclasses
+import inspect
+from functools import partial
+from types import FunctionType
+
+from mypy import types
+from mypy.subtypes import is_subtype
+
+from baremetalisp.aot import ir
+from baremetalisp.aot.definitions import Parameter, Signature, compares_by_value, lineage
+from baremetalisp.aot.errors import Unsupported
+from baremetalisp.aot.lower import calls, objects, operators
+from baremetalisp.aot.lower.builder import Builder, infix
+from baremetalisp.aot.lower.conversions import coerce, retype
+
+EQUALITY = Signature(
+    "program_objects_equal", [Parameter("left", ir.OBJECT), Parameter("right", ir.OBJECT)], ir.BOOL
+)
+
+
+def implementation(cls: type, name: str) -> FunctionType:
+    found = inspect.getattr_static(cls, name, None)
+    function = found.fget if isinstance(found, property) else found
+    if not isinstance(function, FunctionType):
+        raise Unsupported(f"{cls.__name__}.{name} is not a plain method of the program")
+    return function
+
+
+def _class_number(value: ir.Value) -> ir.Value:
+    return ir.Call("rt_class_of", (value,), ir.I64)
+
+
+def _class_key(b: Builder, cls: type) -> str:
+    return f"CLASS_{b.definitions.class_name(cls)}"
+
+
+def _forward(b: Builder, function: FunctionType, arguments: list[ir.Value]) -> ir.Block:
+    with b.into([]) as block:
+        result = calls.invoke(b, calls.reach(b, function), arguments)
+        wanted = b.job.signature.result
+        b.emit(ir.Return(ir.NOTHING if wanted == ir.NONE else coerce(b, result, wanted)))
+    return block
+
+
+def method(b: Builder, cls: type, name: str) -> Signature:
+    declared = implementation(cls, name)
+    family = b.definitions.family(cls)
+    candidates = {implementation(member, name) for member in family if not inspect.isabstract(member)}
+    if candidates == {declared}:
+        return calls.reach(b, declared)
+    signature = b.definitions.signature(declared)
+    c_name = b.definitions.c_name((cls, name), f"virtual__{cls.__name__}__{name}")
+    lower = partial(_lower_method_switch, cls=cls, name=name)
+    return b.schedule(dataclasses.replace(signature, name=c_name), lower, open=True)
+
+
+def _lower_method_switch(b: Builder, cls: type, name: str) -> None:
+    receiver, *arguments = b.parameters
+    classes: dict[FunctionType, list[type]] = {}
+    for member in b.reach.instantiated:
+        if issubclass(member, cls):
+            classes.setdefault(implementation(member, name), []).append(member)
+    arms = []
+    for function, members in classes.items():
+        own = b.definitions.signature(function).parameters
+        for mine, declared in list(zip(own, b.job.signature.parameters, strict=False))[1:]:
+            if declared.default is not inspect.Parameter.empty and mine.default != declared.default:
+                raise Unsupported(f"{function.__qualname__} must keep the default of {declared.name}")
+        block = _forward(b, function, [retype(receiver, own[0].type), *arguments])
+        arms.append(([_class_key(b, member) for member in members], block))
+    b.emit(ir.Switch(_class_number(receiver), arms, []))
+    b.fail("rt_fail_type")
+
+
+def function_value(b: Builder, callable_type: types.CallableType, count: int) -> Signature:
+    """What to call with a function of that type, followed by its first `count` arguments."""
+    parameters = [Parameter("function", ir.FUNCTION)] + [
+        Parameter(f"argument{index}", b.definitions.convert(type_))
+        for index, type_ in enumerate(callable_type.arg_types[:count])
+    ]
+    name = b.definitions.c_name((str(callable_type), count), "call__function")
+    signature = Signature(name, parameters, b.definitions.convert(callable_type.ret_type))
+    return b.schedule(signature, partial(_lower_function_switch, callable_type=callable_type), open=True)
+
+
+def _lower_function_switch(b: Builder, callable_type: types.CallableType) -> None:
+    arms = []
+    for function in b.reach.function_values:
+        declared = b.definitions.function_node(function).type
+        if declared and is_subtype(declared, callable_type, ignore_pos_arg_names=True):
+            key = f"FUNCTION_{b.definitions.signature(function).name}"
+            arms.append(([key], _forward(b, function, list(b.parameters[1:]))))
+    b.emit(ir.Switch(_class_number(b.parameters[0]), arms, []))
+    b.fail("rt_fail_type")
+
+
+def lower_equality(b: Builder) -> None:
+    """`==` for two distinct instances of one class, which the runtime calls."""
+    arms = []
+    for cls in list(b.reach.instantiated):
+        if compares_by_value(cls) and issubclass(cls, tuple(b.reach.compared)):
+            owner = next(base for base in lineage(cls) if "__eq__" in vars(base))
+            names = [field.name for field in dataclasses.fields(owner) if field.compare]
+            with b.into([]) as block:
+                sides = [retype(side, ir.Instance(cls)) for side in b.parameters]
+                lefts, rights = ([objects.read(b, side, name) for name in names] for side in sides)
+                b.emit(ir.Return(operators.all_equal(b, lefts, rights)))
+            arms.append(([_class_key(b, cls)], block))
+    b.emit(ir.Switch(_class_number(b.parameters[0]), arms, []))
+    b.emit(ir.Return(infix(b.parameters[0], "==", b.parameters[1])))

@@ -1,0 +1,260 @@
+"""Iteration. No iterator exists at run time: each kind of iterable becomes a counter and a test."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from mypy import nodes
+
+from baremetalisp.aot import ir
+from baremetalisp.aot.errors import Unsupported
+from baremetalisp.aot.lower import containers, expressions, targets
+from baremetalisp.aot.lower.builder import Builder, infix, number, symbol, widest
+from baremetalisp.aot.lower.conversions import LENGTH_BITS, box, coerce, length, truth
+from baremetalisp.aot.lower.operators import binary, integer_of
+
+# Emits the code that gives the next item, or that goes to the label when there is none.
+Advance = Callable[[str], ir.Value]
+_DICT_VIEWS = ("keys", "values", "items")
+
+
+@contextmanager
+def each(b: Builder, advance: Advance) -> Iterator[ir.Value]:
+    """A loop whose body the caller emits."""
+    done = b.fresh("done")
+    with b.into([]) as body:
+        yield advance(done)
+    b.emit(ir.Loop(body))
+    b.emit(ir.Label(done))
+
+
+def special(node: nodes.Expression) -> str:
+    """The name of the built-in function or dict method that makes this iterable, if any does."""
+    if isinstance(node, nodes.CallExpr) and isinstance(
+        callee := node.callee, nodes.NameExpr | nodes.MemberExpr
+    ):
+        if callee.fullname in ("builtins.range", "builtins.enumerate", "builtins.zip", "builtins.reversed"):
+            return callee.name
+        if isinstance(callee, nodes.MemberExpr) and callee.name in _DICT_VIEWS:
+            return callee.name
+    return ""
+
+
+def iterate(b: Builder, node: nodes.Expression) -> Advance:
+    kind = special(node)
+    if not isinstance(node, nodes.CallExpr) or not kind:
+        return over(b, expressions.narrowed(b, node))
+    if isinstance(node.callee, nodes.MemberExpr):
+        if expressions.static_type(b, node.callee.expr) != ir.DICT:
+            return over(b, expressions.narrowed(b, node))
+        return _over_dict(b, b.snapshot(expressions.lower_as(b, node.callee.expr, ir.DICT)), kind)
+    if any(argument.is_star() for argument in node.arg_kinds):
+        raise Unsupported("star arguments are not part of static Python")
+    if kind == "range":
+        return _over_range(b, *_range_arguments(b, node))
+    if kind == "reversed":
+        return _over_reversed(b, node.args[0])
+    return _over_enumerate(b, node) if kind == "enumerate" else _over_zip(b, node)
+
+
+def _counter(b: Builder, start: ir.Value, bits: int | None) -> ir.Local:
+    counter = b.variable("at", ir.I64, bits)
+    b.emit(ir.Assign(counter, start))
+    return counter
+
+
+def _step(b: Builder, counter: ir.Local, by: int) -> ir.Value:
+    """The counter's value before it moves."""
+    before = b.temporary(counter)
+    b.emit(ir.Assign(counter, infix(counter, "+", number(by), ir.I64)))
+    return before
+
+
+def _indexable(b: Builder, value: ir.Value) -> ir.Value:
+    if value.type == ir.SET:
+        raise Unsupported(
+            "a set cannot be iterated, because its order would differ from CPython's: use sorted()"
+        )
+    if isinstance(value.type, ir.Tuple):
+        value = coerce(b, value, ir.SEQUENCE)
+    if value.type not in (ir.LIST, ir.SEQUENCE, *ir.TEXTS):
+        raise Unsupported(f"{ir.describe(value.type)} cannot be iterated here")
+    return b.snapshot(value)
+
+
+def over(b: Builder, value: ir.Value) -> Advance:
+    if value.type == ir.DICT:
+        return _over_dict(b, b.snapshot(value), "keys")
+    container = _indexable(b, value)
+    counter = _counter(b, number(0), LENGTH_BITS)
+
+    def advance(done: str) -> ir.Value:
+        b.goto_unless(infix(counter, "<", length(b, container)), done)
+        return containers.get_item(b, container, _step(b, counter, 1))
+
+    return advance
+
+
+def _over_dict(b: Builder, table: ir.Value, view: str) -> Advance:
+    size, counter = length(b, table), _counter(b, number(0), LENGTH_BITS)
+
+    def advance(done: str) -> ir.Value:
+        b.emit(ir.Assign(counter, b.call("rt_dict_next", ir.I64, table, counter, size)))
+        b.goto_unless(infix(counter, ">=", number(0)), done)
+        position = _step(b, counter, 1)
+        parts = {"keys": ["key"], "values": ["value"], "items": ["key", "value"]}[view]
+        items = [b.call(f"rt_dict_{part}_at", ir.OBJECT, table, position) for part in parts]
+        return _pack(items) if view == "items" else items[0]
+
+    return advance
+
+
+def _pack(items: list[ir.Value]) -> ir.Value:
+    return ir.Pack(tuple(items), ir.Tuple(tuple(item.type for item in items)))
+
+
+def _range_arguments(b: Builder, node: nodes.CallExpr) -> tuple[ir.Value, ir.Value, ir.Value]:
+    given = [expressions.lower(b, argument) for argument in node.args]
+    words = [b.snapshot(coerce(b, value, ir.I64)) for value in given]
+    start, stop, *step = [number(0), *words] if len(words) == 1 else words
+    return start, stop, step[0] if step else number(1)
+
+
+def _over_range(b: Builder, start: ir.Value, stop: ir.Value, step: ir.Value) -> Advance:
+    known_step = integer_of(step)
+    if not known_step:
+        b.require(infix(step, "!=", number(0)), "rt_fail_step")
+    counter = _counter(b, start, widest(start, stop))
+
+    def advance(done: str) -> ir.Value:
+        below, above = infix(counter, "<", stop), infix(counter, ">", stop)
+        rising = ir.Const(known_step > 0, ir.BOOL) if known_step else infix(step, ">", number(0))
+        b.goto_unless(b.choose(rising, lambda: below, lambda: above), done)
+        if known_step in (1, -1):
+            return _step(b, counter, known_step)
+        before = b.temporary(counter)
+        b.emit(ir.Assign(counter, ir.Call("rt_range_next", (counter, step), ir.I64)))
+        return before
+
+    return advance
+
+
+def _over_reversed(b: Builder, node: nodes.Expression) -> Advance:
+    container: ir.Value | None = None
+    if isinstance(node, nodes.CallExpr) and special(node) == "range":
+        start, stop, step = _range_arguments(b, node)
+        if integer_of(step) != 1:
+            raise Unsupported("only a range with a step of 1 can be reversed")
+    else:
+        container = _indexable(b, expressions.narrowed(b, node))
+        start, stop = number(0), length(b, container)
+    counter = _counter(b, stop, widest(start, stop))
+
+    def advance(done: str) -> ir.Value:
+        b.goto_unless(infix(counter, ">", start), done)
+        _step(b, counter, -1)
+        if container is None:
+            return b.temporary(counter)
+        b.goto_unless(infix(counter, "<", length(b, container)), done)
+        return containers.get_item(b, container, counter)
+
+    return advance
+
+
+def _over_enumerate(b: Builder, node: nodes.CallExpr) -> Advance:
+    inner = iterate(b, node.args[0])
+    start = b.snapshot(expressions.narrowed(b, node.args[1])) if len(node.args) > 1 else None
+    # Only a range can be longer than a container.
+    counter = _counter(
+        b, number(0), None if special(node.args[0]) in ("range", "zip", "reversed") else LENGTH_BITS
+    )
+
+    def advance(done: str) -> ir.Value:
+        item, index = inner(done), _step(b, counter, 1)
+        return _pack([binary(b, "+", index, start, False) if start else index, item])
+
+    return advance
+
+
+def _over_zip(b: Builder, node: nodes.CallExpr) -> Advance:
+    parts = [
+        iterate(b, argument) for argument, name in zip(node.args, node.arg_names, strict=True) if not name
+    ]
+    strict = (
+        b.snapshot(truth(b, expressions.lower(b, node.args[-1]))) if "strict" in node.arg_names else ir.FALSE
+    )
+    if not parts:
+        raise Unsupported("zip() needs an argument")
+
+    def advance(done: str) -> ir.Value:
+        if isinstance(strict, ir.Const) and not strict.value:
+            return _pack([part(done) for part in parts])
+        ended, uneven, found = b.fresh("ended"), b.fresh("uneven"), b.fresh("found")
+        items = _pack([part(uneven if index else ended) for index, part in enumerate(parts)])
+        b.emit(ir.Goto(found))
+        b.emit(ir.Label(ended))
+        b.goto_unless(strict, done)
+        for part in parts[1:]:
+            also_ended = b.fresh("ended")
+            part(also_ended)
+            b.emit(ir.Goto(uneven))
+            b.emit(ir.Label(also_ended))
+        b.emit(ir.Goto(done))
+        b.emit(ir.Label(uneven))
+        b.goto_unless(strict, done)
+        b.fail("rt_fail_unpacking")
+        b.emit(ir.Label(found))
+        return items
+
+    return advance
+
+
+def _collect(b: Builder, advance: Advance) -> ir.Value:
+    result = containers.empty(b, ir.LIST)
+    with each(b, advance) as item:
+        b.call("rt_list_append", ir.NONE, result, box(b, item))
+    return result
+
+
+def sequence(b: Builder, node: nodes.Expression, fresh: bool = False, any_order: bool = False) -> ir.Value:
+    """The items of an iterable as a list or a tuple. If `fresh`, it is a list that nothing else refers to."""
+    if special(node):
+        return _collect(b, iterate(b, node))
+    value = expressions.narrowed(b, node)
+    if isinstance(value.type, ir.Tuple):
+        value = coerce(b, value, ir.SEQUENCE)
+    if value.type == ir.DICT or (value.type == ir.SET and any_order):
+        return b.call("rt_dict_keys", ir.LIST, value)
+    if value.type not in (ir.LIST, ir.SEQUENCE):
+        return _collect(b, over(b, value))
+    return b.call("rt_list_copy", ir.LIST, value, symbol("RT_LIST")) if fresh else value
+
+
+def comprehension(
+    b: Builder, node: nodes.ListComprehension | nodes.SetComprehension | nodes.DictionaryComprehension
+) -> ir.Value:
+    clauses = node if isinstance(node, nodes.DictionaryComprehension) else node.generator
+    type_ = ir.DICT if clauses is node else ir.LIST if isinstance(node, nodes.ListComprehension) else ir.SET
+    if type_ != ir.LIST:
+        expressions.static_type(b, node)  # refuses keys that cannot be hashed
+    result = containers.empty(b, type_)
+
+    def from_clause(index: int) -> None:
+        if index < len(clauses.indices):
+            with each(b, iterate(b, clauses.sequences[index])) as item:
+                skip = b.fresh("skip")
+                targets.assign(b, clauses.indices[index], item)
+                for test in clauses.condlists[index]:
+                    b.goto_unless(expressions.condition(b, test), skip)
+                from_clause(index + 1)
+                b.emit(ir.Label(skip))
+        elif isinstance(clauses, nodes.DictionaryComprehension):
+            if clauses.key is None:
+                raise Unsupported("** is not part of static Python")
+            key = expressions.lower(b, clauses.key)
+            containers.set_item(b, result, key, expressions.lower(b, clauses.value))
+        else:
+            item = expressions.lower_as(b, clauses.left_expr, ir.OBJECT)
+            b.call("rt_list_append" if type_ == ir.LIST else "rt_set_add", ir.NONE, result, item)
+
+    from_clause(0)
+    return result

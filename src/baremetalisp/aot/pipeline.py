@@ -1,0 +1,53 @@
+"""The stages in order, from a program to C.
+
+This imports the program and keeps its objects, so `build.translate` gives it a process of its own.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+from baremetalisp.aot import emit, flow, frontend, ir, optimise, safety
+from baremetalisp.aot.definitions import Definitions
+from baremetalisp.aot.errors import CompileError
+from baremetalisp.aot.layout import Layout
+from baremetalisp.aot.lower.builder import Reach
+from baremetalisp.aot.lower.program import lower_program, place
+from baremetalisp.aot.sources import Profile, Program
+
+
+def compile_to_c(program: Program, cache: Path) -> str:
+    definitions = Definitions(frontend.analyse(program, cache), program.profile is Profile.HEAP)
+    reach = Reach(definitions, Layout(definitions))
+    functions = lower_program(program, reach)
+    hot = set()
+    for function in functions:
+        flow.analyse(function)
+        safety.preserve_across_raises(function)
+        optimise.nest_temporaries(function)
+        if optimise.thread_dispatch(function):
+            hot |= {function.name, *safety.callees(function)}
+    recursive, deep = safety.find_stack_checks(functions)
+    if definitions.has_heap:
+        for function in recursive + deep:
+            function.body.insert(0, ir.Do(ir.Call("rt_check_stack", (), ir.NONE)))
+    elif recursive:
+        places = (place(reach, reach.jobs[function.name]) for function in recursive)
+        raise CompileError(
+            "\n".join(f"{at}: recursion needs a stack check, which this profile lacks" for at in places)
+        )
+    return emit.emit_program(reach, functions, hot)
+
+
+def main() -> None:
+    program, cache, output = pickle.load(sys.stdin.buffer)
+    sys.setrecursionlimit(20_000)
+    sys.dont_write_bytecode = True
+    try:
+        output.write_text(compile_to_c(program, cache), encoding="utf-8")
+    except CompileError as error:
+        sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+/* The allocator. Sweeping is lazy: a size class bumps through the runs of slots that marking left clear. */
+#include "heap.h"
+
+/* Multiples of 8 up to RT_FINE_LIMIT, then sizes that leave little of a page over. */
+enum { FINE_CLASSES = RT_FINE_LIMIT / 8 + 1, FIRST_BUDGET = 1 << 20 };
+static const uint16_t coarse_sizes[] = {160, 192, 224, 256, 312, 368, 448, 512, 680, 816, 1024, 1360, MAX_SLOT};
+
+Heap rt_heap;
+Run rt_runs[2][RT_SIZE_CLASSES];
+size_t rt_stress_interval = 1;
+
+void rt_start_heap(void *arena, size_t size) {
+    if (size < 16 * PAGE_SIZE) rt_panic("the arena needs at least 64 KiB");
+    uintptr_t table = ((uintptr_t)arena + 15) & ~(uintptr_t)15;
+    size_t count = (size - 16 - PAGE_SIZE) / (PAGE_SIZE + sizeof(Page));
+    rt_heap.pages = (Page *)table;
+    rt_heap.base = (u8 *)((table + count * sizeof(Page) + PAGE_SIZE - 1) & ~(uintptr_t)(PAGE_SIZE - 1));
+    rt_heap.count = rt_heap.high = rt_heap.high_rover = count;
+    rt_heap.budget = FIRST_BUDGET;
+}
+
+static u32 slot_size(u32 size_class) {
+    return size_class < FINE_CLASSES ? size_class * 8 : coarse_sizes[size_class - FINE_CLASSES];
+}
+
+/* `size` is at most MAX_SLOT. */
+static u32 size_class_of(size_t size) {
+    if (size <= RT_FINE_LIMIT) return size < MIN_SLOT ? MIN_SLOT / 8 : (u32)(size + 7) / 8;
+    u32 size_class = FINE_CLASSES;
+    while (slot_size(size_class) < size) size_class++;
+    return size_class;
+}
+
+static size_t pages_for(size_t size) { return size / PAGE_SIZE + (size % PAGE_SIZE != 0); }
+
+/* The first slot from `slot` on whose mark is `marked`, or `slots` if there is none. */
+static u32 find_slot(const Page *page, u32 slot, u32 slots, bool marked) {
+    for (; slot < slots; slot = (slot | 63) + 1) {
+        u64 word = page->marks[slot / 64];
+        u64 matches = (marked ? word : ~word) >> (slot % 64);
+        if (matches) return (u32)rt_min(slot + (u32)__builtin_ctzll(matches), slots);
+    }
+    return slots;
+}
+
+/* The next free slots of the class's current page, which are none if it has no more. */
+static Run next_run(SizeClass *state, u32 size) {
+    u32 slots = PAGE_SIZE / size;
+    u32 first = find_slot(state->page, state->slot, slots, false);
+    state->slot = find_slot(state->page, first, slots, true);
+#ifdef RT_STRESS
+    state->slot = (u32)rt_min(first + 1, slots);
+#endif
+    u8 *start = page_start(state->page);
+    return (Run){start + first * size, start + state->slot * size};
+}
+
+static Page *claim_page(u32 size_class, bool traced) {
+    while (rt_heap.low_rover < rt_heap.count) {
+        Page *page = &rt_heap.pages[rt_heap.low_rover++];
+        if (page->kind != FREE) continue;
+        *page = (Page){.kind = SLOTS, .span = slot_size(size_class), .size_class = (u8)size_class, .traced = traced};
+        rt_heap.low = (size_t)rt_max((i64)rt_heap.low, (i64)rt_heap.low_rover);
+        return page;
+    }
+    return NULL;
+}
+
+static void hand_out(u8 *start, size_t size) {
+    rt_heap.budget -= (i64)size;
+    ASAN_UNPOISON_MEMORY_REGION(start, size);
+    __builtin_memset(start, 0, size);
+}
+
+static void *take_slot(u32 size_class, bool traced) {
+    Run *run = &rt_runs[traced][size_class];
+    SizeClass *state = &rt_heap.classes[traced][size_class];
+    u32 size = slot_size(size_class);
+    while (run->next == run->end) {
+        if (state->page) *run = next_run(state, size);
+        if (run->next != run->end) {
+            hand_out(run->next, (size_t)(run->end - run->next));
+            break;
+        }
+        state->slot = 0;
+        state->page = state->waiting ? state->waiting : claim_page(size_class, traced);
+        if (!state->page) return NULL;
+        state->waiting = state->page->next;
+    }
+    run->next += size;
+    return run->next - size;
+}
+
+/* The highest `count` adjacent free pages below the rover. */
+static Page *claim_block(size_t count, bool traced) {
+    size_t first = rt_heap.high_rover;
+    for (size_t found = 0; found < count;) {
+        if (first == 0) return NULL;
+        first--;
+        found = rt_heap.pages[first].kind == FREE ? found + 1 : 0;
+    }
+    rt_heap.high_rover = first;
+    rt_heap.high = (size_t)rt_min((i64)rt_heap.high, (i64)first);
+    Page *block = &rt_heap.pages[first];
+    block[0] = (Page){.kind = BLOCK, .span = (u32)count, .traced = traced};
+    for (u32 i = 1; i < count; i++) block[i] = (Page){.kind = BLOCK_TAIL, .span = i};
+    return block;
+}
+
+static void *take(size_t size, bool traced) {
+    if (size <= MAX_SLOT) return take_slot(size_class_of(size), traced);
+    Page *block = claim_block(pages_for(size), traced);
+    if (!block) return NULL;
+    hand_out(page_start(block), (size_t)block->span * PAGE_SIZE);
+    return page_start(block);
+}
+
+static bool collection_is_due(void) {
+#ifdef RT_STRESS
+    static size_t allocations;
+    if (++allocations % rt_stress_interval == 0) return true;
+#endif
+    return rt_heap.budget < 0;
+}
+
+void *rt_allocate(size_t size, bool traced) {
+    void *block = collection_is_due() ? NULL : take(size, traced);
+    if (block) return block;
+    rt_collect();
+    block = take(size, traced);
+    if (!block) rt_fail_memory();
+    return block;
+}

@@ -1,0 +1,156 @@
+"""Stage 8: from C to machine code, with the runtime."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.util
+import os
+import platform
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from enum import Enum
+from importlib import metadata
+from pathlib import Path
+
+from baremetalisp.aot.errors import CompileError
+from baremetalisp.aot.sources import Profile
+
+RUNTIME = Path(__file__).parent / "runtime"
+_FREESTANDING = RUNTIME / "freestanding.c"
+
+
+class Target(Enum):
+    """Zig's name for the target, and for its processor."""
+
+    LINUX_X86_64 = ("x86_64-linux-gnu.2.28", "baseline")
+    LINUX_AARCH64 = ("aarch64-linux-gnu.2.28", "baseline")
+    BARE_AARCH64 = ("aarch64-freestanding-none", "generic+el3-neon-fp_armv8+strict_align")
+    BARE_RISCV64 = ("riscv64-freestanding-none", "generic_rv64+m+a+c+zicsr+zifencei")
+
+    @staticmethod
+    def host() -> Target:
+        hosts = {"x86_64": Target.LINUX_X86_64, "aarch64": Target.LINUX_AARCH64}
+        if platform.system() != "Linux" or platform.machine() not in hosts:
+            raise CompileError(f"programs cannot be compiled for {platform.system()} on {platform.machine()}")
+        return hosts[platform.machine()]
+
+    @property
+    def is_bare(self) -> bool:
+        return "freestanding" in self.value[0]
+
+
+class Mode(Enum):
+    RELEASE = "release"
+    STRESS = "stress"
+    UBSAN = "ubsan"
+    ASAN = "asan"
+
+
+_COMMON_FLAGS = [
+    "-std=gnu11",
+    "-ffunction-sections",
+    "-fdata-sections",
+    "-fno-stack-protector",
+    "-fno-asynchronous-unwind-tables",
+    "-fno-unwind-tables",
+    "-fomit-frame-pointer",
+]
+_MODE_FLAGS = {
+    Mode.RELEASE: ["-O2", "-g0"],
+    Mode.STRESS: ["-O2", "-g0", "-DRT_STRESS"],
+    Mode.UBSAN: ["-O1", "-g0", "-fsanitize=undefined", "-fsanitize-trap=undefined"],
+    # Locals must stay on the real stack, where the collector looks.
+    Mode.ASAN: ["-O1", "-g1", "-fsanitize=address", "--param=asan-use-after-return=0", "-no-pie"],
+}
+
+
+def zig() -> str:
+    package = importlib.util.find_spec("ziglang")
+    if package is None or package.origin is None:
+        raise CompileError("compiling needs the ziglang package: install baremetalisp[build]")
+    return str(Path(package.origin).with_name("zig"))
+
+
+def _run(command: Sequence[str | Path]) -> None:
+    finished = subprocess.run(command, capture_output=True, text=True, errors="replace", check=False)
+    if finished.returncode != 0:
+        raise CompileError(finished.stderr.strip() or f"{command[0]} ended with status {finished.returncode}")
+
+
+def _target_flags(target: Target) -> list[str]:
+    triple, processor = target.value
+    return [
+        "-target",
+        triple,
+        f"-mcpu={processor}",
+        *(["-mcmodel=medany"] if target is Target.BARE_RISCV64 else []),
+    ]
+
+
+def _compile_zig(source: Path, folder: Path, target: Target) -> Path:
+    """Zig does not cache this step, and it is slow. The source may import only the standard library."""
+    is_small = target.is_bare and source.parent != RUNTIME
+    options = ["-OReleaseSmall" if is_small else "-OReleaseFast", "-fno-PIC" if target.is_bare else "-fPIC"]
+    options += [
+        "-fstrip",
+        "-fsingle-threaded",
+        "-ffunction-sections",
+        "-fdata-sections",
+        "-fno-unwind-tables",
+    ]
+    options += _target_flags(target)
+    digest = hashlib.sha256(f"{metadata.version('ziglang')} {options}".encode() + source.read_bytes())
+    output = folder / f"{source.stem}-{digest.hexdigest()[:32]}.o"
+    if not output.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            unfinished = Path(scratch) / f"{source.stem}.o"
+            _run([zig(), "build-obj", *options, source, f"-femit-bin={unfinished}"])
+            unfinished.replace(output)
+    return output
+
+
+def _c_compiler(target: Target, mode: Mode) -> list[str]:
+    if mode is not Mode.ASAN:
+        placement = ["-ffreestanding", "-fno-pic"] if target.is_bare else ["-fPIE"]
+        return [zig(), "cc", *_target_flags(target), *placement]
+    if target is not Target.host() or not shutil.which("gcc"):
+        raise CompileError("AddressSanitizer needs gcc, and works only for the host")
+    return ["gcc"]
+
+
+def link(
+    sources: Sequence[Path],
+    output: Path,
+    *,
+    target: Target,
+    profile: Profile = Profile.HEAP,
+    mode: Mode = Mode.RELEASE,
+    linker_script: Path | None = None,
+    flags: Sequence[str] = (),
+    cache: Path | None = None,
+) -> None:
+    """Compile `.c`, `.S` and `.zig` files and link them with the runtime.
+
+    `flags` come last, and so win. `cache` is a folder in which compiled Zig may be kept.
+    """
+    inputs = [*sources, *([_FREESTANDING] if target.is_bare else [])]
+    if profile is Profile.HEAP:
+        inputs += [*sorted(set(RUNTIME.glob("*.c")) - {_FREESTANDING}), RUNTIME / "library.zig"]
+    command = [*_c_compiler(target, mode), *_MODE_FLAGS[mode], *_COMMON_FLAGS, f"-I{RUNTIME}"]
+    linking = ["-Wl,--gc-sections", *([f"-Wl,-T,{linker_script}"] if linker_script else [])]
+    if mode is not Mode.ASAN:
+        linking += ["-s"] if target.is_bare else ["-s", "-pie"]
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
+
+        def compile_one(index: int, source: Path) -> Path:
+            if source.suffix == ".zig":
+                return _compile_zig(source, cache or Path(scratch), target)
+            _run([*command, *flags, "-c", source, "-o", Path(scratch) / f"{index}.o"])
+            return Path(scratch) / f"{index}.o"
+
+        objects = list(pool.map(compile_one, range(len(inputs)), inputs))
+        _run([*command, *linking, *objects, *flags, "-o", output])
