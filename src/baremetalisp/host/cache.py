@@ -10,6 +10,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Final
 
@@ -21,9 +22,17 @@ PREBUILT: Final = PACKAGE / "prebuilt"
 SERVICE_LAYERS: Final = ("aot", "service", "protocol", "lang", "prim")
 """The parts of the package that every compiled service depends on."""
 
+SERVICE_SOURCES: Final = (
+    *SERVICE_LAYERS,
+    *(f"host/{name}.py" for name in ("building", "glue", "native_types", "natives")),
+)
+"""Those, and the code that builds them into a service."""
+
 MAX_CACHE_BYTES: Final = 512 * 2**20
 _IN_USE_SECONDS: Final = 3600
 _SOURCE_SUFFIXES: Final = (".py", ".lisp", ".c", ".h", ".zig", ".S", ".s", ".ld")
+
+_within_build: Final = ContextVar("within_build", default=False)
 
 
 def cache_folder() -> Path:
@@ -43,7 +52,7 @@ def cached_build(
     inputs = list(sources)
 
     def current_name() -> str:
-        return f"{name}-{fingerprint(inputs, options).hex()[:32]}"
+        return f"{fingerprint(inputs, options).hex()[:32]}-{name}"
 
     # This goes round again only if a source was edited during its build.
     while True:
@@ -112,9 +121,11 @@ def _build_once(
         fcntl.flock(lock, fcntl.LOCK_EX)
         if product.exists():
             return
-        print(f"Building {name} (once for each change to its source)...", file=sys.stderr, flush=True)
+        if not _within_build.get():
+            print(f"Building {name} (once for each change to its source)...", file=sys.stderr, flush=True)
         shutil.rmtree(workshop, ignore_errors=True)
         workshop.mkdir()
+        entered = _within_build.set(True)
         try:
             build(workshop / name)
             with open(workshop / name, "rb") as built:
@@ -122,6 +133,7 @@ def _build_once(
             if current_name() == product.name:
                 os.replace(workshop / name, product)
         finally:
+            _within_build.reset(entered)
             shutil.rmtree(workshop, ignore_errors=True)
     prune(product.parent)
 

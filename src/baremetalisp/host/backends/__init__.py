@@ -1,5 +1,6 @@
 """The registry of backends. Each is a module of this package with `connect(setup: Setup) -> Connection`."""
 
+import sys
 from importlib import import_module
 from typing import Final, NamedTuple
 
@@ -20,10 +21,11 @@ _PROCESS: Final = Backend(
 )
 
 BACKENDS: Final = {
+    "native": _PROCESS,
     "python": _PROCESS,
 }
 
-DEFAULT_BACKEND: Final = "python"
+DEFAULT_BACKEND: Final = "native" if sys.platform == "linux" else "python"
 
 
 def check_backend(name: str) -> str:
