@@ -1,6 +1,7 @@
 """The BLisp reader and checker, and the VM behind them. What checks must run with no internal error."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -14,6 +15,17 @@ CONFORMANCE = Path(__file__).parent.parent / "conformance"
 NATIVES = [NativeSignature("call-rust", "(-> (Int Int Int) Int)")]
 PRELUDE = load_api(b"", NATIVES).module.parent
 FUEL = 3000
+TOKEN = re.compile(rb"""(?P<opening>'?\(|\[)|(?P<closing>[)\]])|"[^"]*"|[^\s()\[\]\0]+""")
+EDGE_NUMBERS = [
+    b"%d" % (sign * 2**bits + step) for sign in (1, -1) for bits in (31, 62, 64) for step in (-1, 0)
+]
+WRAPPERS = [
+    b"(let ((x NEW)) OLD)",
+    b"((lambda (x) OLD) NEW)",
+    b"(if (eq OLD NEW) OLD OLD)",
+    b"(match OLD (NEW OLD) (x x))",
+    b"(match [NEW OLD] ([_ x] x))",
+]
 
 # As the python backend sets them.
 sys.setrecursionlimit(MAX_NESTING * 40)
@@ -32,6 +44,29 @@ def seeds():
         cases = suite.get("cases") or suite["apis"]
         for case in cases[:: 1 + len(cases) // 12]:
             yield f"{case.get('api', suite.get('api', ''))}\0{case.get('source', '')}".encode()
+
+
+def forms(text):
+    """Where each atom and each bracketed form starts and ends."""
+    found, opened = [], []
+    for token in TOKEN.finditer(text):
+        if token["opening"]:
+            opened.append(token.start())
+        else:
+            found.append((opened.pop() if token["closing"] and opened else token.start(), token.end()))
+    return found or [(0, 0)]
+
+
+PIECES = sorted({seed[start:end] for seed in seeds() for start, end in forms(seed)} | set(EDGE_NUMBERS))
+
+
+def mutate(data, chance):
+    """Change one whole form, since few changes to single bytes get past the reader."""
+    places = forms(data)
+    (start, end), (other_start, other_end) = chance.choice(places), chance.choice(places)
+    old, new = data[start:end], chance.choice([data[other_start:other_end], chance.choice(PIECES)])
+    wrapped = chance.choice(WRAPPERS).replace(b"OLD", old).replace(b"NEW", new)
+    return data[:start] + chance.choice([new, new, old + b" " + new, b"", wrapped]) + data[end:]
 
 
 def load_over_prelude(text):
