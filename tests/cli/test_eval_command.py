@@ -107,6 +107,10 @@ def test_every_command_has_help(command):
     assert f"Usage: blisp {command}" in succeed(command, "--help").out
 
 
+def test_version_is_shown():
+    assert succeed("--version").out.startswith("blisp ")
+
+
 def test_unknown_command_is_wrong_usage():
     assert blisp("evaluate").status == blisp().status == 2
 

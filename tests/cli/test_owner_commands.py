@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support.commands import blisp, succeed
 
-from baremetalisp import BLispError, Device
+from baremetalisp import BLispError, Device, OwnerKey
 from baremetalisp.cli.files import write_atomically
 from baremetalisp.host import folder
 
@@ -224,3 +224,10 @@ def test_salvage_makes_a_damaged_store_answer_again(make_device):
     assert blisp("eval", other_sum, *DEVICE, *KEY, "--json").records[0]["error"] == "storage"
     assert "other" in succeed("salvage", *DEVICE, *KEY).out
     assert succeed("eval", SUM, *DEVICE, *KEY).out == "40\n"
+
+
+def test_api_that_another_client_installed_with_its_own_line_ends_is_verified():
+    Path("api.lisp").write_text(API, newline="\r\n")
+    with Device.create("dev", OwnerKey.generate().public, Path("api.lisp").read_bytes()) as device:
+        Path("token").write_bytes(device.attest(bytes.fromhex(NONCE)))
+    assert blisp(*VERIFY, "--api", "api.lisp").status == 0

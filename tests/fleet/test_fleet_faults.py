@@ -1,6 +1,7 @@
 """The broker loses, repeats and invents messages, and agents die."""
 
 import fcntl
+import socket
 
 import pytest
 from support.commands import spawn
@@ -8,7 +9,8 @@ from support.fleets import SUM, enrol, serving
 from support.mosquitto import PATIENCE, Tap, wait_until
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
-from baremetalisp.fleet import Fleet, topics
+from baremetalisp.fleet import Broker, Fleet, topics
+from baremetalisp.fleet.link import Link, LinkDown
 from baremetalisp.host import folder as device_folder
 from baremetalisp.owner import open_result, sign_job
 from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
@@ -215,3 +217,22 @@ def test_agent_waits_for_a_broker_that_is_not_up_yet(folder, broker, caplog):
                 assert tap.seen("/presence")[1] == b"online"
         finally:
             agent.kill()
+
+
+def test_malformed_packet_from_the_broker_takes_the_link_down(meanwhile):
+    connected, topic_that_is_not_utf8 = b"\x20\x03\x00\x00\x00", b"\x30\x04\x00\x01\xff\x00"
+
+    def pretend():
+        connection, _ = server.accept()
+        connection.recv(1024)
+        connection.sendall(connected + topic_that_is_not_utf8)
+        return connection
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        pretending = meanwhile(pretend)
+        with (
+            Link(Broker(f"mqtt://127.0.0.1:{server.getsockname()[1]}"), patience=PATIENCE) as link,
+            pretending.result(),
+            pytest.raises(LinkDown, match="does not speak MQTT"),
+        ):
+            link.receive(PATIENCE)

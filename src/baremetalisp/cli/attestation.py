@@ -7,7 +7,7 @@ import click
 
 from baremetalisp.cli import options
 from baremetalisp.cli.devices import describe
-from baremetalisp.cli.files import read_bytes, read_source, write_atomically
+from baremetalisp.cli.files import decode_source, read_bytes, write_atomically
 from baremetalisp.cli.output import Output
 from baremetalisp.host.backends import BACKENDS
 from baremetalisp.host.device import Device
@@ -67,16 +67,24 @@ def verify(
     out: Output,
 ) -> None:
     """Check a token, and show what it says."""
+    signed, device = read_bytes(token), DevicePublicKey.load(sender)
+    attested = verify_token(signed, device, nonce).api_hash
     claims = verify_token(
-        read_bytes(token),
-        DevicePublicKey.load(sender),
+        signed,
+        device,
         nonce,
-        api=None if api is None else read_source(api).text,
+        api=None if api is None else _api_text(api, attested),
         image_hash=None if image is None else _image_hash(image),
         owner=None if owner is None else OwnerPublicKey.load(owner),
     )
     record = claims_record(claims)
     out.result(record, describe(record))
+
+
+def _api_text(path: Path, attested: bytes) -> bytes:
+    """Our commands install a file as plain UTF-8 with line feeds, but another client may keep its bytes."""
+    data = read_bytes(path)
+    return data if hashlib.sha256(data).digest() == attested else decode_source(str(path), data).text.encode()
 
 
 def _image_hash(path: Path) -> bytes:

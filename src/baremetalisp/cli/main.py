@@ -51,8 +51,21 @@ class LazyGroup(click.Group):
         return command
 
 
+def _show_version(context: click.Context, parameter: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        try:
+            click.echo(f"blisp {metadata.version('baremetalisp')}")
+        except metadata.PackageNotFoundError:
+            click.echo("blisp from a source tree that is not installed")
+        context.exit()
+
+
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(package_name="baremetalisp", prog_name="blisp", message="%(prog)s %(version)s")
+@click.option(
+    "--version", is_flag=True, expose_value=False, callback=_show_version, help="Show the version and exit."
+)
 def blisp() -> None:
     """Send BLisp programs into an isolated service, and get sealed answers about the data that it holds.
 

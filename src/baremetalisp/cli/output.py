@@ -72,7 +72,7 @@ class Output:
             self.record({"ok": True, **record})
         else:
             # A pipe gets the exact text. A terminal must not obey the control characters in it.
-            click.echo(printable(text, keep="\n") if sys.stdout.isatty() else text, color=True)
+            click.echo(printable(text, keep="\n") if sys.stdout and sys.stdout.isatty() else text, color=True)
 
     def done(self, record: Mapping[str, object], text: str) -> None:
         """Confirm an action. As text this is no result, so it goes to standard error."""

@@ -80,7 +80,9 @@ class Gathering(Generic[T]):
                     self._subscribe(link)
                     reached, outage = True, ""
                     self._converse(link, deadline)
-            except LinkDown as down:
+            except (LinkDown, BLispError) as down:
+                if isinstance(down, BLispError) and not reached:
+                    raise
                 if reached and not outage:
                     log.warning("no link to %s: %s; trying again", broker.url, down)
                 outage = f"cannot reach the broker at {broker.url}: {down}"

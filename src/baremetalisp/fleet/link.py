@@ -19,7 +19,7 @@ from baremetalisp.protocol.errors import BLispError
 
 try:
     from paho.mqtt import client as mqtt
-    from paho.mqtt.enums import CallbackAPIVersion
+    from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
     from paho.mqtt.packettypes import PacketTypes
     from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
@@ -63,6 +63,19 @@ def _send_without_delay(opened: object) -> None:
     """Nagle's algorithm would hold each small packet back until the one before it is acknowledged."""
     if isinstance(opened, socket.socket):
         opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+class _Client(mqtt.Client):
+    """paho lets a malformed packet kill its thread, which would leave us waiting on a dead connection."""
+
+    on_crash: Callable[[str], None]
+
+    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        try:
+            return super().loop_forever(timeout, retry_first_connection)
+        except Exception as error:
+            self.on_crash(f"it does not speak MQTT 5 properly ({error!r})")
+            return MQTTErrorCode.MQTT_ERR_PROTOCOL
 
 
 class Link:
@@ -130,7 +143,7 @@ class Link:
         self._client.ack(message.packet_id, message.qos)
 
     def _make_client(self) -> mqtt.Client:
-        client = mqtt.Client(
+        client = _Client(
             CallbackAPIVersion.VERSION2,
             client_id=self._device or "",
             protocol=mqtt.MQTTv5,
@@ -145,6 +158,7 @@ class Link:
         if self._device:
             client.will_set(topics.presence(self._device), topics.OFFLINE, qos=1, retain=True)
         client.on_socket_open = lambda _client, _data, opened: _send_without_delay(opened)
+        client.on_crash = self._go_down
         client.on_connect = lambda _client, _data, _flags, reason, _more: self._on_connect(reason)
         client.on_subscribe = lambda _client, _data, _id, reasons, _more: self._on_subscribe(reasons)
         client.on_disconnect = lambda _client, _data, _flags, reason, _more: self._on_disconnect(reason)
@@ -206,15 +220,14 @@ class Link:
             self._changed.notify_all()
 
     def _on_disconnect(self, reason: ReasonCode) -> None:
+        if self._connected is None:
+            self._go_down("it hung up at once; check whether it wants TLS, a client certificate, or neither")
+        else:
+            self._go_down("the connection was lost" if reason == "Unspecified error" else str(reason).lower())
+
+    def _go_down(self, why: str) -> None:
         with self._changed:
-            if self._connected is None:
-                self._down = (
-                    "it hung up at once; check whether it wants TLS, a client certificate, or neither"
-                )
-            elif str(reason) == "Unspecified error":
-                self._down = "the connection was lost"
-            else:
-                self._down = str(reason).lower()
+            self._down = why
             self._changed.notify_all()
 
     def _on_publish(self, packet_id: int, reason: ReasonCode) -> None:
