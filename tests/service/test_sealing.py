@@ -70,6 +70,13 @@ def test_the_normal_world_sees_the_same_however_code_that_read_a_secret_ends(
     assert (open_device.info(), console.seek(0, 2)) == before
 
 
+def test_filling_the_heap_with_a_secret_looks_like_any_other_ending(open_device, owner):
+    hoard = "(defun hoard (n kept) (Pure (-> (Int '(Int)) Int)) (hoard (+ n 1) (Cons n kept)))"
+    greedy = open_device.run(f"{hoard} (hoard (unwrap-or (<< {SECRET} 200000) 0) Nil)", fuel=10**12)
+    assert len(greedy.sealed) == len(open_device.run(SECRET).sealed)
+    assert open_result(greedy.sealed, owner, open_device.public_key).error.kind == "memory"
+
+
 def test_answers_from_before_the_secret_are_sealed_with_it(open_device, owner):
     outcome = open_device.run(f"(+ 1 2) {SECRET}")
     assert (outcome.results, outcome.error) == ([], None)
@@ -166,10 +173,3 @@ def test_trouble_while_sealing_a_secret_still_gives_a_sealed_reply(owner, monkey
         return 1
 
     assert bench_with_secret(owner, break_sealing).run("(secret)").error.kind == "device"
-
-
-def test_running_out_of_memory_after_a_secret_is_an_error_inside_the_seal(owner):
-    def exhaust():
-        raise MemoryError
-
-    assert bench_with_secret(owner, exhaust).run("(secret)").error.kind == "memory"
