@@ -20,6 +20,7 @@ COMMANDS: Final = {
     "eval": "evaluate:evaluate",
     "repl": "evaluate:repl",
     "check": "check:check",
+    "fmt": "fmt:fmt",
     "keygen": "devices:keygen",
     "init": "devices:init",
     "info": "devices:info",

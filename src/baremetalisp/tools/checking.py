@@ -9,6 +9,7 @@ from baremetalisp.lang.diagnostics import Diagnostic
 from baremetalisp.lang.natives import NativeSignature
 from baremetalisp.service.builtin_api import API_TEXT, offered_natives
 from baremetalisp.service.natives import Native
+from baremetalisp.tools.nesting import allow_deep_nesting
 
 
 class Checker:
@@ -18,6 +19,7 @@ class Checker:
     """
 
     def __init__(self, api: str | None = None, natives: Path | None = None) -> None:
+        allow_deep_nesting()
         self._api_text = (API_TEXT if api is None else api).encode()
         self._trusts_externs = natives is None
         self.natives: dict[str, Native | Declaration] = {
