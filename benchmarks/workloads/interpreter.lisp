@@ -3,7 +3,10 @@
   (if (= depth 0)
     Var
     (let ((e (make (- depth 1))))
-      (match (% depth 3) (0 (Add e (Neg (Neg e)))) (1 (Mul e (Add e (Num depth)))) (_ (IfZero e (Num 1) e))))))
+      (match (% depth 3)
+        (0 (Add e (Neg (Neg e))))
+        (1 (Mul e (Add e (Num depth))))
+        (_ (IfZero e (Num 1) e))))))
 (defun run (e x) (Pure (-> (Expr Int) Int))
   (match e
     ((Num n) n)

@@ -15,8 +15,20 @@ from baremetalisp.tools.formatter import WIDTH, format_source
 
 LITERAL_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|`(?:[^`\\]|\\.)`|(;[^\r\n]*)""", re.DOTALL)
 
-WORDS = "defun export let match lambda if data -> Pure f xs' 0007 -0x1F true 温度 a-rather-long-name-for-a-thing"
-LITERALS = ['"a ; b"', '"two\n  lines"', '"cr\r\r\nlf"', '"\\""', "`;`", "`(`", "` `", '"😀"', f'"{"x" * 60}"']
+WORDS = (
+    "defun export let match lambda if data -> Pure f xs' 0007 -0x1F true 温度 a-rather-long-name-for-a-thing"
+)
+LITERALS = [
+    '"a ; b"',
+    '"two\n  lines"',
+    '"cr\r\r\nlf"',
+    '"\\""',
+    "`;`",
+    "`(`",
+    "` `",
+    '"😀"',
+    f'"{"x" * 60}"',
+]
 COMMENTS = st.text(' ;()"`aé\t\u2028', max_size=6).map(lambda text: f";{text}\n")
 SPACES = st.sampled_from([" ", "  ", "\t", "\n", "\n\n\n", "\r\n", "\r", "\u00a0", "\u3000", "\f"])
 GAPS = st.just(" ") | st.lists(SPACES | COMMENTS, min_size=1, max_size=3).map("".join)
@@ -89,8 +101,14 @@ def test_long_generated_programs_are_wrapped_and_keep_their_values():
         ("\n\n; alone  ", "; alone\n"),
         ("; title\n\n\n\n1 2", "; title\n\n1\n2\n"),
         ("( +  1\t0x0F\n)\n\n", "(+ 1 0x0F)\n"),
-        ("(let ((a 1)\n([b c] [2\n3]))\n      a)", "(let ((a 1)\n      ([b c] [2\n              3]))\n  a)\n"),
-        ("(match x\n(0 1)   ; zero\n\n; others\n(_ 2))", "(match x\n  (0 1) ; zero\n\n  ; others\n  (_ 2))\n"),
+        (
+            "(let ((a 1)\n([b c] [2\n3]))\n      a)",
+            "(let ((a 1)\n      ([b c] [2\n              3]))\n  a)\n",
+        ),
+        (
+            "(match x\n(0 1)   ; zero\n\n; others\n(_ 2))",
+            "(match x\n  (0 1) ; zero\n\n  ; others\n  (_ 2))\n",
+        ),
         ("(f x ; last\n)", "(f x ; last\n  )\n"),
         ("(fold (lambda (x n)\nn) 0 xs)", "(fold (lambda (x n)\n        n)\n  0 xs)\n"),
         (
@@ -115,7 +133,11 @@ def test_text_that_would_outgrow_the_limit_is_refused():
 
 
 def test_the_projects_own_files_are_formatted():
-    files = [path for folder in ("benchmarks", "docs", "examples", "src", "tests") for path in (ROOT / folder).rglob("*.lisp")]
+    files = [
+        path
+        for folder in ("benchmarks", "docs", "examples", "src", "tests")
+        for path in (ROOT / folder).rglob("*.lisp")
+    ]
     assert len(files) > 5
     succeed("fmt", "--check", *files)
 
@@ -125,7 +147,9 @@ def test_check_names_the_file_and_leaves_it_alone(tmp_path):
     path.write_text("( f )")
     finished = blisp("fmt", "--check", path)
     assert (finished.status, finished.out, finished.err) == (1, "", f"{path} needs formatting\n")
-    assert blisp("fmt", "--check", "--json", path).records == [{"ok": False, "file": str(path), "changed": True}]
+    assert blisp("fmt", "--check", "--json", path).records == [
+        {"ok": False, "file": str(path), "changed": True}
+    ]
     assert path.read_text() == "( f )"
 
 
