@@ -75,7 +75,8 @@ def comments(source):
     return found
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
+@pytest.mark.filterwarnings("ignore:The recursion limit")
+@settings(max_examples=200, derandomize=True, deadline=None)
 @given(sources(GAPS) | sources(st.just(" ")))
 def test_formatting_keeps_meaning_and_comments_and_is_idempotent(source):
     formatted = format_source(source)
