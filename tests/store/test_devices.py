@@ -90,7 +90,7 @@ def test_a_damaged_chunk_is_reported_left_alone_and_salvaged(backend, tmp_path):
         before = image.read_bytes()
         device.append("temp", numbered(1024, 1024))
     damaged = bytearray(image.read_bytes())
-    damaged[last_change(before, damaged) - 1000] ^= 1  # behind the new catalog and index page
+    damaged[last_change(before, damaged) - 700] ^= 1  # behind the new catalog and index page
     image.write_bytes(damaged)
     with Device.open(tmp_path) as device:
         with pytest.raises(BLispError, match='1024 readings of series "temp"') as refused:

@@ -1,7 +1,7 @@
 """Chunks of readings, and the index pages that list them.
 
-A chunk holds each value as its difference from the one before, and each time as the change in that
-difference. Evenly spaced readings of a slow quantity then take two bytes each.
+A chunk holds its times as runs of equal steps, and then each value as its difference from the one
+before. Evenly spaced readings of a slow quantity take a byte each, which leaves little to decrypt.
 """
 
 from typing import Final
@@ -37,7 +37,7 @@ class Readings:
 
 
 def chunk_limit(volume: Volume) -> i64:
-    """A reading takes at most 20 bytes, so a sector holds at least three chunks."""
+    """A reading takes at most 21 bytes, so a chunk fills about a third of a sector at most."""
     return min(READINGS_PER_CHUNK, volume.sector_size // 64)
 
 
@@ -46,23 +46,45 @@ def page_limit(volume: Volume) -> i64:
 
 
 def write_chunk(volume: Volume, readings: Readings) -> Extent:
+    times = readings.times
     writer = Writer()
-    earliest = readings.times[0]
-    latest = earliest
-    last_time = 0
+    write_times(writer, times)
+    last = 0
+    for value in readings.values:
+        writer.signed(value - last)
+        last = value
+    return Extent(volume.write(writer.finish()), len(times), min(times), max(times))
+
+
+def write_times(writer: Writer, times: list[int]) -> None:
+    """The first, and then each run of equal steps: the change of step, and the run's length."""
+    writer.signed(times[0])
     last_step = 0
-    last_value = 0
-    for index, time in enumerate(readings.times):
-        step = time - last_time
-        value = readings.values[index]
+    start = 1
+    while start < len(times):
+        step = times[start] - times[start - 1]
+        end = start + 1
+        while end < len(times) and times[end] - times[end - 1] == step:
+            end += 1
         writer.signed(step - last_step)
-        writer.signed(value - last_value)
-        last_time = time
+        writer.unsigned(end - start)
         last_step = step
-        last_value = value
-        earliest = min(earliest, time)
-        latest = max(latest, time)
-    return Extent(volume.write(writer.finish()), len(readings.times), earliest, latest)
+        start = end
+
+
+def read_times(reader: Reader, count: i64) -> list[int]:
+    time = reader.signed()
+    times = [time] * count
+    step = 0
+    start: i64 = 1
+    while start < count:
+        step += reader.signed()
+        length: i64 = reader.unsigned()
+        for index in range(start, start + length):
+            time += step
+            times[index] = time
+        start += length
+    return times
 
 
 def read_chunk_bytes(volume: Volume, name: str, chunk: Extent) -> bytes:
@@ -71,18 +93,8 @@ def read_chunk_bytes(volume: Volume, name: str, chunk: Extent) -> bytes:
 
 def read_chunk(volume: Volume, name: str, chunk: Extent) -> Readings:
     reader = Reader(read_chunk_bytes(volume, name, chunk))
-    times = [0] * chunk.count
-    values = [0] * chunk.count
-    time = 0
-    step = 0
-    value = 0
-    for index in range(chunk.count):
-        step += reader.signed()
-        time += step
-        value += reader.signed()
-        times[index] = time
-        values[index] = value
-    return Readings(times, values)
+    times = read_times(reader, chunk.count)
+    return Readings(times, reader.running_sums(chunk.count))
 
 
 def write_page(volume: Volume, chunks: list[Extent]) -> Extent:

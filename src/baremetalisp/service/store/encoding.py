@@ -57,13 +57,31 @@ class Reader:
             shift += 7
 
     def signed(self) -> int:
-        # Nearly every number in a chunk is one byte, and a fold spends its time here.
-        number = self.data[self.position]
-        if number < 0x80:
-            self.position += 1
-        else:
-            number = self.unsigned()
+        number = self.unsigned()
         return (number >> 1) ^ -(number & 1)
+
+    def running_sums(self, count: i64) -> list[int]:
+        """Add up `count` signed numbers. A fold spends its time here, so short ones are read in place."""
+        sums = [0] * count
+        total = 0
+        data = self.data
+        position = self.position
+        for index in range(count):
+            bits: i64 = data[position]
+            if bits < 0x80:
+                position += 1
+                total += (bits >> 1) ^ -(bits & 1)
+            elif data[position + 1] < 0x80:
+                bits = (bits & 0x7F) | (data[position + 1] << 7)
+                position += 2
+                total += (bits >> 1) ^ -(bits & 1)
+            else:
+                self.position = position
+                total += self.signed()
+                position = self.position
+            sums[index] = total
+        self.position = position
+        return sums
 
     def flag(self) -> bool:
         return self.unsigned() != 0
