@@ -12,7 +12,7 @@ MIB: Final = 1024 * KIB
 PAGE_BYTES: Final = 4 * KIB
 BLOCK_BYTES: Final = 2 * MIB
 
-MONITOR_IMAGE_BYTES: Final = 16 * KIB
+MONITOR_IMAGE_BYTES: Final = 20 * KIB
 MONITOR_STACK_STRIDE: Final = 2 * PAGE_BYTES  # A guard page, and then the stack.
 SENSOR_BUFFER_BYTES: Final = 16 * KIB
 

@@ -4,8 +4,8 @@
 
 #define MEMORY_ATTRIBUTES 0xff04        // index 0 is Device-nGnRE, and index 1 is write-back memory
 #define TRANSLATION_CONTROL 0x80803519  // 39-bit addresses, 4 KiB pages, cached walks, no upper half
-#define SYSTEM_CONTROL_el1 0x30d8181d   // MMU, caches, stack alignment, and writable means not executable
-#define SYSTEM_CONTROL_el3 0x30cd183d
+.equ SYSTEM_CONTROL_el1, 0x30d8181d   // MMU, caches, stack alignment, and writable means not executable
+.equ SYSTEM_CONTROL_el3, 0x30cd183d
 
 .macro install_vectors el
     adr     x9, vectors

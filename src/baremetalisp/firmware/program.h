@@ -3,8 +3,8 @@
 // The header that firmware/header.py describes. The image builder fills in its second half.
 .macro program_header
     .section .text.header, "ax"
-    .global start
-start:
+    .global _start
+_start:
     b       boot
     .ascii  "BLSP"
     .long   code_bytes, data_offset, data_bytes, memory_bytes

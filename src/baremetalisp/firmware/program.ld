@@ -1,7 +1,6 @@
 /* Every program of an image: code and constants run where they lie, and data is copied to DATA_BASE.
    The image builder defines CODE_BASE, DATA_BASE and DATA_LIMIT from firmware/layout.py. */
-OUTPUT_FORMAT(binary)
-ENTRY(start)
+ENTRY(_start)
 
 SECTIONS {
     .text CODE_BASE : { KEEP(*(.text.header)) *(.text .text.*) }

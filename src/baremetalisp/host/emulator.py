@@ -98,8 +98,10 @@ class Emulator:
             raise self._ended() from None
 
     def finish_smc(self) -> tuple[int, ...]:
-        while not self._wait(_SILENCE_MILLISECONDS, must_hear=True):
-            pass
+        if not self.wait_for_relay(_SILENCE_MILLISECONDS):
+            raise BLispError(
+                "device", f"the firmware did not answer within {_SILENCE_MILLISECONDS // 1000} s"
+            )
         return _REGISTERS.unpack_from(self.ram, self._call_block)
 
     def send_to_secure_uart(self, data: bytes) -> None:
@@ -108,22 +110,20 @@ class Emulator:
         for _ in range(_SILENCE_MILLISECONDS):
             if fcntl.ioctl(self._their_uart, termios.FIONREAD, bytes(4)) == bytes(4):
                 return
-            self._wait(1, must_hear=False)
+            self.wait_for_relay(1)
         raise BLispError("device", "the firmware does not read its secure UART")
 
-    def _wait(self, milliseconds: int, must_hear: bool) -> bool:
-        """Pass on what the secure console says, and tell whether the relay has rung."""
-        ready = dict(self._events.poll(milliseconds))
-        if must_hear and not ready:
-            raise BLispError("device", f"the firmware did not answer within {milliseconds // 1000} s")
-        if self._uart.fileno() in ready:
-            self._show(self._uart.recv(1 << 20))
-        if self._doorbell.fileno() not in ready:
-            return False
-        with suppress(ConnectionError):
-            if self._doorbell.recv(1):
-                return True
-        raise self._ended()
+    def wait_for_relay(self, milliseconds: int) -> bool:
+        """Pass on what the secure console says until the relay rings. False after that long a silence."""
+        while ready := dict(self._events.poll(milliseconds)):
+            if self._uart.fileno() in ready:
+                self._show(self._uart.recv(1 << 20))
+            if self._doorbell.fileno() in ready:
+                with suppress(ConnectionError):
+                    if self._doorbell.recv(1):
+                        return True
+                raise self._ended()
+        return False
 
     def _show(self, text: bytes) -> None:
         with suppress(OSError):  # A console that nobody reads any more is no reason to fail a request.

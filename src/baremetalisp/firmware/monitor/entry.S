@@ -26,7 +26,7 @@ boot:
     cbnz    x19, wait_at_gate
 
     ldr     x0, =CODE_BASE              // Code that programs the flash cannot run from it.
-    adr     x1, start
+    adr     x1, _start
     ldr     x2, =KERNEL_OFFSET + IMAGE_BYTES
     ldr     w2, [x1, x2]
     copy_blocks

@@ -1,0 +1,62 @@
+"""The `qemu` backend: our firmware behind TrustZone, on QEMU's `virt` machine."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Final
+
+from baremetalisp.firmware.boards import qemu
+from baremetalisp.host import images, programs
+from baremetalisp.host.backends.base import Connection, Setup
+from baremetalisp.host.emulator import FIRST_FREE_DESCRIPTOR, Emulator, require_qemu
+from baremetalisp.host.relayed import RelayedConnection
+from baremetalisp.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.protocol.errors import BLispError
+
+MACHINE_ARGUMENTS: Final = ("-machine", "virt,secure=on", "-cpu", "cortex-a53")
+
+
+def connect(setup: Setup) -> Connection:
+    require_qemu()
+    api = _installed_api(setup.flash)
+    if setup.api is not None and len(setup.api) <= MAX_TEXT_BYTES:  # The service refuses a longer one.
+        api = setup.api
+    install_image(setup.flash, images.build_image("qemu", api, setup.natives))
+    return RelayedConnection(boot(setup.flash, programs.relay("qemu").read_bytes(), setup.console))
+
+
+def boot(
+    flash: int,
+    normal_world: bytes,
+    console: int | None = None,
+    arguments: Sequence[str] = (),
+    files: Mapping[int, int] | None = None,
+) -> Emulator:
+    """Start the image that is installed in `flash`."""
+    drive = f"if=pflash,unit=0,format=raw,file=/dev/fd/{FIRST_FREE_DESCRIPTOR}"
+    everything = [*MACHINE_ARGUMENTS, "-drive", drive, *arguments]
+    descriptors = {FIRST_FREE_DESCRIPTOR: flash, **(files or {})}
+    return Emulator(qemu.BOARD, everything, descriptors, normal_world, console)
+
+
+def install_image(flash: int, image: bytes) -> None:
+    """Put `image` at the start of the flash. The store, and so the device's keys, stay as they are."""
+    if len(image) > qemu.IMAGE_SLOT_BYTES:
+        message = f"the image takes {len(image)} bytes, but the flash has room for {qemu.IMAGE_SLOT_BYTES}"
+        raise BLispError("input", message)
+    try:
+        if os.fstat(flash).st_size == 0:
+            os.ftruncate(flash, qemu.FLASH_BYTES)
+        if os.pread(flash, len(image), 0) != image:
+            written = 0
+            while written < len(image):
+                written += os.pwrite(flash, image[written:], written)
+    except OSError as error:
+        raise BLispError("storage", f"cannot write the flash file: {error.strerror}") from None
+
+
+def _installed_api(flash: int) -> bytes:
+    """The API text that the device was created with, which goes into each newer image too."""
+    size = os.fstat(flash).st_size
+    if size not in (0, qemu.FLASH_BYTES):
+        raise BLispError("storage", f"flash.img has {size} bytes, but on qemu it has {qemu.FLASH_BYTES}")
+    return images.read_api("qemu", lambda offset, length: os.pread(flash, length, offset))
