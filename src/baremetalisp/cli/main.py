@@ -1,5 +1,6 @@
 """The `blisp` command: finds the subcommand, and turns every failure into a message and an exit status."""
 
+import gc
 import importlib
 import io
 import os
@@ -88,6 +89,9 @@ def main() -> int:
         # Python flushes standard output again as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return SIGNALLED + signal.SIGPIPE
+    finally:
+        # Python's collections on the way out would take about a tenth of a short command's time.
+        gc.freeze()
 
 
 def run(arguments: Sequence[str]) -> int:

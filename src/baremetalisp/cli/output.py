@@ -1,6 +1,5 @@
 """What commands print. Results go to standard output, and everything else to standard error."""
 
-import json
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -95,6 +94,8 @@ class Output:
         return exit_status(error)
 
     def record(self, record: Mapping[str, object]) -> None:
+        import json
+
         click.echo(json.dumps(record))
 
 
