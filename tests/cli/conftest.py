@@ -4,6 +4,12 @@ import pytest
 from support.commands import SEATTLE, succeed
 
 
+@pytest.fixture(scope="session", autouse=True)
+def service_is_built():
+    """The first use of a checkout compiles it, with a progress line that some tests would not expect."""
+    succeed("eval", "1")
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -133,3 +133,8 @@ def test_ctrl_c_at_a_terminal_stops_the_request_and_keeps_the_session(tmp_path):
             process.kill()
             os.close(terminal)
             os.close(inside)
+
+
+def test_deepest_source_that_the_language_admits_is_read():
+    with spawn("repl") as process:
+        assert process.communicate("(+ 1 " * 512 + "0" + ")" * 512) == ("512\n", "")

@@ -149,8 +149,7 @@ class Gathering(Generic[T]):
             )
         elif kind == topics.PRESENCE:
             device.offline = message.payload != topics.ONLINE
-            # A retained announcement is old news: that agent was subscribed before we sent anything.
-            if not device.offline and not message.retained:
+            if not device.offline:
                 self._announced.add(device_id)
         elif kind == topics.REPLY:
             self._take_reply(device_id, device, message.payload)
@@ -184,5 +183,5 @@ def _why_unanswered(device: Pending, timeout: float, outage: str) -> BLispError:
         return BLispError("verification", f"its reply could not be verified: {device.bad_reply.message}")
     if device.refusal is not None:
         return device.refusal
-    cause = outage or ("its agent is offline" if device.offline else "")
+    cause = outage or ("its agent went offline" if device.offline else "")
     return BLispError("device", f"no answer within {timeout:g} s" + (f": {cause}" if cause else ""))

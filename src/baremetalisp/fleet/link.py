@@ -23,6 +23,7 @@ try:
     from paho.mqtt.packettypes import PacketTypes
     from paho.mqtt.properties import Properties
     from paho.mqtt.reasoncodes import ReasonCode
+    from paho.mqtt.subscribeoptions import SubscribeOptions
 except ImportError as missing:
     raise BLispError(
         "input", "the fleet needs the paho-mqtt package", hint="pip install 'baremetalisp[fleet]'"
@@ -46,7 +47,6 @@ class LinkDown(Exception):
 class Message(NamedTuple):
     topic: str
     payload: bytes
-    retained: bool
     packet_id: int
     qos: int
 
@@ -109,7 +109,9 @@ class Link:
         self._client.loop_stop()
 
     def subscribe(self, *filters: str) -> None:
-        self._client.subscribe([(topic, 1) for topic in filters])
+        """To new messages only: a large fleet's retained ones would fill the broker's queue for us."""
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
+        self._client.subscribe([(topic, options) for topic in filters])
         self._expect(lambda: self._subscribed is not None, "a subscription")
         for topic, reason in zip(filters, self._subscribed or (), strict=False):
             if reason.is_failure:
@@ -242,7 +244,5 @@ class Link:
             if message.qos == 0 and len(self._messages) >= _MAX_WAITING_MESSAGES:
                 log.warning("ignored a QoS 0 message: too many are waiting")
                 return
-            self._messages.append(
-                Message(message.topic, bytes(message.payload), message.retain, message.mid, message.qos)
-            )
+            self._messages.append(Message(message.topic, bytes(message.payload), message.mid, message.qos))
             self._changed.notify_all()

@@ -2,6 +2,7 @@
 
 from typing import Final, NamedTuple
 
+from baremetalisp.host.nesting import allow_deep_nesting
 from baremetalisp.lang.diagnostics import Fault
 from baremetalisp.lang.reader import read
 from baremetalisp.lang.syntax import Node, Symbol, head_name, round_items
@@ -20,6 +21,7 @@ class Form(NamedTuple):
 
 
 def split_forms(source: str) -> list[Form]:
+    allow_deep_nesting()
     encoded = source.encode(errors="surrogatepass")
     try:
         nodes = read(encoded)
