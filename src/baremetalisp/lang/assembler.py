@@ -1,4 +1,4 @@
-"""Builds one routine's instructions, last first, so that each knows its successor and its block's cost."""
+"""Builds one routine's instructions, last first, so that each is made knowing its successor."""
 
 from typing import Final
 
@@ -7,15 +7,15 @@ from baremetalisp.lang.bytecode import (
     IF_SAME,
     LAST_EXIT,
     LAST_TEST,
-    LOOP,
     MOVE,
     MOVE_TWO,
     NO_MATCH,
-    SWITCH,
     TAIL_CALL,
     Instruction,
     Routine,
+    Switch,
 )
+from baremetalisp.lang.fusion import fuse
 from baremetalisp.lang.source import Span
 from baremetalisp.lang.values import TRUE
 from baremetalisp.prim.integers import i64
@@ -42,7 +42,7 @@ class Assembler:
     def __init__(self, linker: Linker, routine: Routine) -> None:
         self.linker = linker
         self.routine = routine
-        self.loops: list[Instruction] = []
+        self.instructions: list[Instruction] = []
 
     def reserve(self, registers: i64) -> None:
         self.routine.frame_size = max(self.routine.frame_size, registers)
@@ -53,8 +53,7 @@ class Assembler:
             instruction.end = at.end
         if instruction.op == CALL or instruction.op == TAIL_CALL:
             self.linker.calls.append(instruction)
-        elif instruction.op == LOOP:
-            self.loops.append(instruction)
+        self.instructions.append(instruction)
         return instruction
 
     def exit(self, op: i64, b: i64, c: i64, at: Span) -> Instruction:
@@ -67,7 +66,6 @@ class Assembler:
     def step(self, op: i64, a: i64, b: i64, c: i64, then: Instruction, at: Span) -> Instruction:
         instruction = Instruction(op, a, b, c)
         instruction.next = then
-        instruction.cost += then.cost
         return self.place(instruction, at)
 
     def test(self, op: i64, b: i64, c: i64, yes: Instruction, no: Instruction, at: Span) -> Instruction:
@@ -92,23 +90,29 @@ class Assembler:
 
     def finish(self, entry: Instruction) -> None:
         self.routine.entry = entry
-        for loop in self.loops:
-            if entry.op > LAST_TEST or entry.op == SWITCH or entry.cost != loop.cost:
-                loop.target = entry
-            else:
-                # A loop that starts with a test can make that test instead of going to it.
-                copy_instruction(entry, loop)
+        entry_cost = entry.cost
+        last = entry
+        while last.op > LAST_EXIT:
+            last = last.next
+            entry_cost += last.cost
+        # A tail call of this routine becomes a link to its entry, unless that would close a loop that has no
+        # test, and so never pays.
+        if not self.is_loop(last):
+            for instruction in self.instructions:
+                self.close_loops(instruction, entry)
+        for instruction in self.instructions:
+            if instruction.op > LAST_EXIT:
+                instruction.cost += entry_cost if instruction.next is entry else instruction.next.cost
+        for instruction in reversed(self.instructions):
+            fuse(instruction)
 
+    def is_loop(self, instruction: Instruction) -> bool:
+        return instruction.op == TAIL_CALL and instruction.shape is self.routine
 
-def copy_instruction(original: Instruction, copy: Instruction) -> None:
-    copy.start = original.start
-    copy.end = original.end
-    copy.op = original.op
-    copy.a = original.a
-    copy.b = original.b
-    copy.c = original.c
-    copy.d = original.d
-    copy.value = original.value
-    copy.shape = original.shape
-    copy.next = original.next
-    copy.target = original.target
+    def close_loops(self, instruction: Instruction, entry: Instruction) -> None:
+        if self.is_loop(instruction.next):
+            instruction.next = entry
+        if self.is_loop(instruction.target):
+            instruction.target = entry
+        if isinstance(instruction, Switch):
+            instruction.cases = [entry if self.is_loop(case) else case for case in instruction.cases]

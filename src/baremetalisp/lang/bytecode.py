@@ -14,17 +14,17 @@ from baremetalisp.prim.integers import i64
 # Tests go on to `target` if they hold, and to `next` if not.
 IF_LESS: Final = 0  # b < c
 IF_LESS_K: Final = 1
-IF_GREATER_K: Final = 2
-IF_EQUAL: Final = 3
-IF_EQUAL_K: Final = 4
-IF_SAME: Final = 5  # b is `value`, a constructor with no fields
-IF_CONS: Final = 6  # b is a list cell; its head goes to a and its tail to c
-IF_SHAPE: Final = 7  # b has `shape`; its fields go to the registers from a on
-SWITCH: Final = 8  # go to `cases[tag of b]`; its fields, if at most c, go to the registers from a on
-LAST_TEST: Final = 8
+IF_GREATER: Final = 2
+IF_GREATER_K: Final = 3
+IF_EQUAL: Final = 4
+IF_EQUAL_K: Final = 5
+IF_SAME: Final = 6  # b is `value`, a constructor with no fields
+IF_CONS: Final = 7  # b is a list cell; its head goes to a and its tail to c
+IF_SHAPE: Final = 8  # b has `shape`; its fields go to the registers from a on
+SWITCH: Final = 9  # go to `cases[tag of b]`; its fields, if at most c, go to the registers from a on
+LAST_TEST: Final = 9
 
 # These leave the block too.
-LOOP: Final = 9
 TAIL_CALL: Final = 10  # `target` is the entry of the routine `shape`, and c the size of its frame
 TAIL_CALL_VALUE: Final = 11  # the function value in b, which goes after the c arguments
 RETURN: Final = 12  # b
@@ -47,11 +47,10 @@ MAKE: Final = 25  # the registers from b on
 UNPACK: Final = 26  # the fields of b go to the registers from a on
 NATIVE: Final = 27  # a = native number d, of the c registers from b on
 
-# a = b op c. A plain form is even, and its `_K` form follows it.
+# a = b op c
 ADD: Final = 28
 ADD_K: Final = 29
-SUBTRACT: Final = 30
-SUBTRACT_K: Final = 31
+SUBTRACT: Final = 30  # has no `_K` form: a constant is negated and added
 MULTIPLY: Final = 32
 MULTIPLY_K: Final = 33
 DIVIDE: Final = 34
@@ -79,13 +78,29 @@ STRING: Final = 52
 CHAR_CODE: Final = 53
 INTEGER_TEXT: Final = 54
 
+# An instruction that also does the work of its `next`, which reads its result. It then goes where that would
+# have: to `target`, or to `otherwise` after a test that fails. If it cannot do both, it does only its own.
+FIRST_FUSED: Final = 55
+ADD_K_IF_LESS: Final = 55
+ADD_K_IF_GREATER: Final = 56
+ADD_K_IF_EQUAL: Final = 57
+REMAINDER_IF_EQUAL: Final = 58
+MULTIPLY_ADD: Final = 59
+ADD_REMAINDER: Final = 60
+MOVE_IF_CONS: Final = 61
+
 NO_REGISTER: Final = -1
+
+
+def plain_form(op: i64) -> i64:
+    """Of a comparison or of `b op c`. The plain form is even, and the `_K` form follows it."""
+    return op - op % 2
 
 
 class Instruction(Span):
     """Its span is empty unless it came from the request."""
 
-    __slots__ = ("a", "b", "c", "cost", "d", "next", "op", "shape", "target", "value")
+    __slots__ = ("a", "b", "c", "cost", "d", "next", "op", "otherwise", "shape", "target", "value")
 
     def __init__(self, op: i64, a: i64, b: i64, c: i64) -> None:
         self.start = 0
@@ -101,6 +116,7 @@ class Instruction(Span):
         self.shape: Shape = UNIT.shape
         self.next: Instruction = self
         self.target: Instruction = self
+        self.otherwise: Instruction = self
 
 
 class Switch(Instruction):

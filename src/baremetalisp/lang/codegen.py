@@ -8,17 +8,15 @@ from typing import Final
 
 from baremetalisp.lang.assembler import FIELDS_PER_FUEL, Assembler, Linker
 from baremetalisp.lang.bytecode import (
+    ADD,
     CALL,
     CALL_VALUE,
     CONSTANT,
     FIRST_UNARY,
     HALT,
     IF_EQUAL,
-    IF_EQUAL_K,
-    IF_GREATER_K,
+    IF_GREATER,
     IF_LESS,
-    IF_LESS_K,
-    LOOP,
     MAKE,
     MAKE_CONS,
     MAKE_ONE,
@@ -27,6 +25,7 @@ from baremetalisp.lang.bytecode import (
     NO_REGISTER,
     RETURN,
     RETURN_K,
+    SUBTRACT,
     TAIL_CALL,
     TAIL_CALL_VALUE,
     UNPACK,
@@ -309,9 +308,8 @@ class Generator:
         count = len(call.arguments)
         top = max(top, count)
         if definition is not None:
-            routine = definition.value.shape
-            invoke = self.code.exit(LOOP if routine is self.code.routine else TAIL_CALL, 0, 0, call)
-            invoke.shape = routine
+            invoke = self.code.exit(TAIL_CALL, 0, 0, call)
+            invoke.shape = definition.value.shape
             return self.overwrite_frame(call.arguments, top, invoke)
         function = operand_registers([call.callee], top)[0]
         if function < count:
@@ -350,6 +348,9 @@ class Generator:
         if op in COMMUTATIVE and isinstance(operands[0], Literal):
             operands = [operands[1], operands[0]]
         constant = None if op >= FIRST_UNARY else constant_of(operands[1])
+        if op == SUBTRACT and isinstance(constant, int):
+            op = ADD
+            constant = -constant
         instruction = self.code.step(
             op if constant is None else op + 1, store.register, 0, 0, store.then, call
         )
@@ -362,17 +363,11 @@ class Generator:
             operands = [operands[1], operands[0]]
             swapped = not swapped
         constant = constant_of(operands[1])
-        if comparison.equality:
-            op = IF_EQUAL if constant is None else IF_EQUAL_K
-        else:
-            op = IF_LESS if constant is None else IF_GREATER_K if swapped else IF_LESS_K
+        op = IF_EQUAL if comparison.equality else IF_GREATER if swapped else IF_LESS
         if comparison.negated:
             branch = Branch(branch.no, branch.yes)
-        test = self.code.test(op, 0, 0, branch.yes, branch.no, call)
-        entry = self.feed(test, operands, constant, top)
-        if op == IF_LESS and swapped:
-            test.b, test.c = test.c, test.b
-        return entry
+        test = self.code.test(op if constant is None else op + 1, 0, 0, branch.yes, branch.no, call)
+        return self.feed(test, operands, constant, top)
 
     def feed(
         self, instruction: Instruction, operands: list[Expr], constant: Value | None, top: i64

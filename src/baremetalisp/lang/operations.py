@@ -8,10 +8,10 @@ from baremetalisp.lang.bytecode import (
     CHARS,
     FIRST_UNARY,
     IF_EQUAL,
-    IF_EQUAL_K,
-    IF_GREATER_K,
+    IF_GREATER,
     SQUARE_ROOT,
     STRING,
+    plain_form,
 )
 from baremetalisp.lang.meter import Meter
 from baremetalisp.lang.ordering import compare
@@ -24,15 +24,15 @@ CHARACTER_FUEL: Final = 3
 
 def holds(op: i64, left: Value, right: Value, meter: Meter) -> bool:
     order = compare(left, right, meter)
-    if op in (IF_EQUAL, IF_EQUAL_K):
+    if plain_form(op) == IF_EQUAL:
         return order == 0
-    return order > 0 if op == IF_GREATER_K else order < 0
+    return order > 0 if plain_form(op) == IF_GREATER else order < 0
 
 
 def operate(op: i64, left: Value, right: Value, meter: Meter) -> Value:
     if op < FIRST_UNARY:
         assert isinstance(left, int) and isinstance(right, int)
-        return calculate(op - op % 2, left, right, meter)
+        return calculate(plain_form(op), left, right, meter)
     if op == CHARS:
         assert isinstance(left, str)
         return characters(left, meter)

@@ -11,6 +11,10 @@ from baremetalisp.lang.arithmetic import quotient, remainder
 from baremetalisp.lang.bytecode import (
     ADD,
     ADD_K,
+    ADD_K_IF_EQUAL,
+    ADD_K_IF_GREATER,
+    ADD_K_IF_LESS,
+    ADD_REMAINDER,
     BIT_AND,
     BIT_AND_K,
     BIT_OR,
@@ -22,38 +26,41 @@ from baremetalisp.lang.bytecode import (
     CONSTANT,
     DIVIDE,
     DIVIDE_K,
+    FIRST_FUSED,
     HALT,
     IF_CONS,
     IF_EQUAL,
     IF_EQUAL_K,
+    IF_GREATER,
     IF_GREATER_K,
     IF_LESS,
     IF_LESS_K,
     IF_SAME,
     IF_SHAPE,
     LAST_TEST,
-    LOOP,
     MAKE,
     MAKE_CONS,
     MAKE_ONE,
     MAKE_THREE,
     MAKE_TWO,
     MOVE,
+    MOVE_IF_CONS,
     MOVE_TWO,
     MULTIPLY,
+    MULTIPLY_ADD,
     MULTIPLY_K,
     NATIVE,
     NO_MATCH,
     NO_REGISTER,
     NOT_COMPILED,
     REMAINDER,
+    REMAINDER_IF_EQUAL,
     REMAINDER_K,
     RETURN,
     RETURN_K,
     SHIFT_RIGHT,
     SHIFT_RIGHT_K,
     SUBTRACT,
-    SUBTRACT_K,
     SWITCH,
     TAIL_CALL,
     TAIL_CALL_VALUE,
@@ -63,6 +70,7 @@ from baremetalisp.lang.bytecode import (
     Switch,
 )
 from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.lang.fusion import own_op
 from baremetalisp.lang.limits import MAX_CALLS
 from baremetalisp.lang.meter import Meter
 from baremetalisp.lang.natives import World
@@ -165,13 +173,6 @@ class Machine:
                     registers[base + ins.a] = x - y
                     ins = ins.next
                     continue
-            elif op == SUBTRACT_K:
-                x = registers[base + ins.b]
-                y = ins.value
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x - y
-                    ins = ins.next
-                    continue
             elif op == IF_CONS:
                 x = registers[base + ins.b]
                 if isinstance(x, Cons):
@@ -180,6 +181,62 @@ class Machine:
                     ins = ins.target
                 else:
                     ins = ins.next
+                fuel -= ins.cost
+                if fuel >= 0:
+                    continue
+                break
+            elif op == ADD_K_IF_EQUAL:
+                x = registers[base + ins.b]
+                y = ins.value
+                if is_small(x) and is_small(y):
+                    second = ins.next
+                    x = x + y
+                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
+                    if is_small(x) and is_small(y):
+                        registers[base + ins.a] = x
+                        ins = ins.target if x == y else ins.otherwise
+                        fuel -= ins.cost
+                        if fuel >= 0:
+                            continue
+                        break
+            elif op == ADD_K_IF_LESS:
+                x = registers[base + ins.b]
+                y = ins.value
+                if is_small(x) and is_small(y):
+                    second = ins.next
+                    x = x + y
+                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
+                    if is_small(x) and is_small(y):
+                        registers[base + ins.a] = x
+                        ins = ins.target if x < y else ins.otherwise
+                        fuel -= ins.cost
+                        if fuel >= 0:
+                            continue
+                        break
+            elif op == ADD_K_IF_GREATER:
+                x = registers[base + ins.b]
+                y = ins.value
+                if is_small(x) and is_small(y):
+                    second = ins.next
+                    x = x + y
+                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
+                    if is_small(x) and is_small(y):
+                        registers[base + ins.a] = x
+                        ins = ins.target if x > y else ins.otherwise
+                        fuel -= ins.cost
+                        if fuel >= 0:
+                            continue
+                        break
+            elif op == MOVE_IF_CONS:
+                x = registers[base + ins.b]
+                registers[base + ins.a] = x
+                if isinstance(x, Cons):
+                    second = ins.next
+                    registers[base + second.a] = x.head
+                    registers[base + second.c] = x.tail
+                    ins = ins.target
+                else:
+                    ins = ins.otherwise
                 fuel -= ins.cost
                 if fuel >= 0:
                     continue
@@ -224,17 +281,20 @@ class Machine:
                 registers[base + ins.c] = registers[base + ins.d]
                 ins = ins.next
                 continue
-            elif op == LOOP:
-                ins = ins.target
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
             elif op == IF_LESS:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     ins = ins.target if x < y else ins.next
+                    fuel -= ins.cost
+                    if fuel >= 0:
+                        continue
+                    break
+            elif op == IF_GREATER:
+                x = registers[base + ins.b]
+                y = registers[base + ins.c]
+                if is_small(x) and is_small(y):
+                    ins = ins.target if x > y else ins.next
                     fuel -= ins.cost
                     if fuel >= 0:
                         continue
@@ -346,6 +406,43 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
+            elif op == REMAINDER_IF_EQUAL:
+                x = registers[base + ins.b]
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
+                z = ins.next.value
+                if is_small(x) and is_small(y) and is_small(z) and x >= 0 and y > 0:
+                    x = x % y
+                    registers[base + ins.a] = x
+                    ins = ins.target if x == z else ins.otherwise
+                    fuel -= ins.cost
+                    if fuel >= 0:
+                        continue
+                    break
+            elif op == MULTIPLY_ADD:
+                x = registers[base + ins.b]
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
+                if is_small(x) and is_small(y):
+                    second = ins.next
+                    x = x * y
+                    other = second.c if second.b == ins.a else second.b
+                    y = second.value if other == NO_REGISTER else registers[base + other]
+                    if is_small(x) and is_small(y):
+                        registers[base + ins.a] = x
+                        registers[base + second.a] = x + y
+                        ins = ins.target
+                        continue
+            elif op == ADD_REMAINDER:
+                x = registers[base + ins.b]
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
+                if is_small(x) and is_small(y):
+                    second = ins.next
+                    x = x + y
+                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
+                    if is_small(x) and is_small(y) and x >= 0 and y > 0:
+                        registers[base + ins.a] = x
+                        registers[base + second.a] = x % y
+                        ins = ins.target
+                        continue
             elif op == MULTIPLY:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
@@ -472,7 +569,9 @@ class Machine:
         left = registers[base + ins.b]
         right = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
         if op > LAST_TEST:
-            registers[base + ins.a] = operate(op, left, right, self.meter)
+            registers[base + ins.a] = operate(
+                own_op(op) if op >= FIRST_FUSED else op, left, right, self.meter
+            )
             return ins.next
         following = ins.target if holds(op, left, right, self.meter) else ins.next
         self.meter.charge(following.cost)
