@@ -80,7 +80,9 @@ def test_longest_run(seattle, readings):
 
 def test_thermostat_has_a_native_of_each_class(make_device):
     natives = EXAMPLES / "natives"
-    make_device("--api", natives / "thermostat.lisp", "--natives", natives / "thermostat.py")
+    make_device(
+        "--api", natives / "thermostat.lisp", "--natives", natives / "thermostat.py", "--backend", "python"
+    )
     assert succeed("eval", "(celsius 759) (celsius -400)", "--device", "dev").out == "244\n-400\n"
     for request, answer in [("(heat-to 680)", "(Ok [])"), ("(hours-above 15)", "1")]:
         assert blisp("eval", request, "--device", "dev").status == 3
