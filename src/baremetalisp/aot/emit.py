@@ -1,4 +1,4 @@
-"""Stage 7: the IR as one C file."""
+"""Stage 8: the IR as one C file."""
 
 import builtins
 import re
@@ -16,7 +16,7 @@ _CORE = (Path(__file__).parent / "runtime" / "core.h").read_text(encoding="utf-8
 _RUNTIME_ERRORS: list[type] = [getattr(builtins, name) for name in re.findall(r"\bX\((\w+Error)\)", _CORE)]
 
 
-def emit_program(reach: Reach, functions: list[ir.Function], hot: set[str]) -> str:
+def emit_program(reach: Reach, functions: list[ir.Function]) -> str:
     definitions, data = reach.definitions, StaticData(reach.layout)
     bodies = [line for function in functions for line in _FunctionWriter(data, function).lines()]
     constants = data.declarations()
@@ -34,7 +34,7 @@ def emit_program(reach: Reach, functions: list[ir.Function], hot: set[str]) -> s
         list(_classes(reach)),
         errors,
         constants,
-        [f"{'' if function.name in hot else 'RT_COMPACT '}{_prototype(function)};" for function in functions],
+        [f"{function.priority.value}{_prototype(function)};" for function in functions],
         bodies,
     ]
     return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
@@ -170,7 +170,10 @@ class _FunctionWriter:
             case ir.Jump(value, labels, default):
                 self.tables[table := f"table_{default}"] = labels
                 yield f"u64 key = (u64){self.value(value)};"
-                yield from [f"if (RT_UNLIKELY(key >= {len(labels)})) goto {default};", f"goto *{table}[key];"]
+                yield from [
+                    f"if (RT_UNLIKELY(key >= {len(labels)})) goto {default};",
+                    f"RT_JUMP({table}[key]);",
+                ]
             case ir.Try(body, handler):
                 self.handlers += 1
                 name = f"handler{self.handlers}"

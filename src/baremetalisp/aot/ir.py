@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
+from enum import Enum, IntEnum
 
 # Types. A container's items are all OBJECT, and are checked when they are given a narrower type.
 
@@ -273,6 +273,12 @@ Statement = Evaluating | Loop | Try | Scope | Label | Goto | Line
 Block = list[Statement]
 
 
+class Priority(Enum):
+    SIZE = "RT_COMPACT "
+    SPEED = ""
+    INLINE = "RT_INLINED "
+
+
 @dataclass
 class Function:
     name: str
@@ -281,6 +287,7 @@ class Function:
     body: Block
     file: str = ""
     exported: bool = False
+    priority: Priority = Priority.SIZE
 
 
 def blocks_of(statement: Statement) -> list[Block]:

@@ -7,7 +7,7 @@ import pickle
 import sys
 from pathlib import Path
 
-from baremetalisp.aot import emit, flow, frontend, ir, optimise, safety
+from baremetalisp.aot import emit, flow, frontend, interpreters, ir, nesting, safety
 from baremetalisp.aot.definitions import Definitions
 from baremetalisp.aot.errors import CompileError
 from baremetalisp.aot.layout import Layout
@@ -20,13 +20,16 @@ def compile_to_c(program: Program, cache: Path) -> str:
     definitions = Definitions(frontend.analyse(program, cache), program.profile is Profile.HEAP)
     reach = Reach(definitions, Layout(definitions))
     functions = lower_program(program, reach)
-    hot = set()
     for function in functions:
         flow.analyse(function)
         safety.preserve_across_raises(function)
-        optimise.nest_temporaries(function)
-        if optimise.thread_dispatch(function):
-            hot |= {function.name, *safety.callees(function)}
+    interpreters.choose_inlining(functions)
+    resizers = interpreters.find_resizers(functions)
+    for function in functions:
+        if interpreters.is_interpreter(function):
+            interpreters.open_windows(function, resizers)
+        nesting.nest_temporaries(function)
+        interpreters.thread_dispatch(function)
     recursive, deep = safety.find_stack_checks(functions)
     if definitions.has_heap:
         for function in recursive + deep:
@@ -36,7 +39,7 @@ def compile_to_c(program: Program, cache: Path) -> str:
         raise CompileError(
             "\n".join(f"{at}: recursion needs a stack check, which this profile lacks" for at in places)
         )
-    return emit.emit_program(reach, functions, hot)
+    return emit.emit_program(reach, functions)
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""Stage 8: from C to machine code, with the runtime."""
+"""Stage 9: from C to machine code, with the runtime."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Expressions. Types come up from the leaves; mypy's serve only to narrow a value that is about to be used."""
+"""Expressions. Types come up from the leaves; mypy's only narrow a value that is about to be used."""
 
 from collections.abc import Callable
 from functools import partial

@@ -94,7 +94,7 @@ def _assignment(b: Builder, node: nodes.AssignmentStmt) -> None:
 
 
 def _if(b: Builder, test: nodes.Expression, then: nodes.Block, otherwise: nodes.Block | None) -> None:
-    if isinstance(test, nodes.OpExpr) and test.op == "and" and not otherwise:
+    if isinstance(test, nodes.OpExpr) and test.op == "and" and not (otherwise and otherwise.body):
         # Nesting lets what the left side found out about types reach the body.
         inner = nodes.IfStmt([test.right], [then], None)
         inner.line = test.right.line

@@ -2,7 +2,7 @@
    roots and objects need no layout. It does not recurse, and needs no memory that could run out. */
 #include "heap.h"
 
-enum { PENDING_LIMIT = 1024, SCAN_STEP = 128, MIN_BUDGET = 1 << 20 };
+enum { PENDING_LIMIT = 1024, SCAN_STEP = 128 };
 typedef Value __attribute__((may_alias)) Word;
 typedef struct { const Word *start, *end; } Range;
 
@@ -133,7 +133,8 @@ RT_INLINE size_t visit_pages(size_t visit(Page *)) {
 }
 
 void rt_collect(void) {
-    __builtin_unwind_init(); /* puts the callers' registers on the stack */
+    Handler on_the_stack = {0};
+    rt_save_registers(&on_the_stack);
     __builtin_memset(rt_runs, 0, sizeof rt_runs);
     __builtin_memset(rt_heap.classes, 0, sizeof rt_heap.classes);
     visit_pages(clear_marks);
@@ -141,7 +142,7 @@ void rt_collect(void) {
     trace((Range){(const Word *)program_roots.data, (const Word *)(program_roots.data + program_roots.size)});
     mark_overflowed();
     size_t live = visit_pages(sweep);
-    rt_heap.budget = rt_max(MIN_BUDGET, 2 * (i64)live);
+    rt_heap.budget = rt_max(least_budget(), 2 * (i64)live);
     rt_heap.low_rover = 0;
     rt_heap.high_rover = rt_heap.count;
     rt_has_collected = true;

@@ -98,7 +98,7 @@ Value rt_exception_text(Value exception) {
     return message;
 }
 
-void rt_deepen_stack(void) {
+RT_DETOUR void rt_deepen_stack(void) {
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
     if (frame < stack_limit + STACK_STEP) rt_fail(RT_RecursionError, "maximum recursion depth exceeded");
     rt_stack_mark = frame - STACK_STEP;

@@ -17,11 +17,20 @@ typedef unsigned long Value;
 #define RT_SMALL(n) ((Value)(n) * 2 + 1)
 #define RT_SMALL_MAX 0x3fffffffffffffffLL
 
-#define RT_INLINE static inline __attribute__((always_inline, unused))
+#define RT_INLINED inline __attribute__((always_inline, unused))
+#define RT_INLINE static RT_INLINED
 #define RT_HELPER static inline __attribute__((unused))
 #define RT_COLD __attribute__((cold, noinline))
 #define RT_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define RT_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* A slow path that saves the registers which it uses, so that the fast path beside it need not. */
+#if defined(__clang__) && !defined(__riscv)
+#define RT_DETOUR RT_COLD __attribute__((preserve_most))
+#else
+#define RT_DETOUR RT_COLD
+#endif
+/* The assembly differs at each use, which keeps the optimiser from merging the jumps again. */
+#define RT_JUMP(label) do { const void *to = label; __asm__ volatile("" : "+r"(to) : "i"(__COUNTER__)); goto *to; } while (0)
 #if defined(__clang__) && !__STDC_HOSTED__
 #define RT_COMPACT __attribute__((minsize))
 #else
@@ -131,7 +140,7 @@ RT_HELPER bool rt_big_fits_i64(Value big, i64 *result) {
     return number->size >= -1 && number->size <= 1 && (*result < 0) == (number->size < 0);
 }
 
-RT_COLD __attribute__((unused)) static i64 rt_big_to_i64(Value value) {
+RT_DETOUR __attribute__((unused)) static i64 rt_big_to_i64(Value value) {
     i64 result;
     if (!rt_is_int(value)) rt_fail_type();
     if (!rt_big_fits_i64(value, &result)) rt_fail_overflow();
@@ -157,8 +166,23 @@ RT_INLINE i64 rt_list_length(Value list) { return ((const List *)list)->length; 
 RT_INLINE Value *rt_list_items(Value list) { return ((const List *)list)->items; }
 RT_INLINE Value rt_list_at(Value list, i64 position) { return rt_list_items(list)[position]; }
 RT_HELPER Value rt_list_get(Value list, i64 index) { return rt_list_at(list, rt_position(index, rt_list_length(list))); }
-RT_HELPER void rt_list_set(Value list, i64 index, Value item) {
-    rt_list_items(list)[rt_position(index, rt_list_length(list))] = item;
+RT_HELPER void rt_list_set(Value list, i64 index, Value item) { rt_list_items(list)[rt_position(index, rt_list_length(list))] = item; }
+
+/* A window is the part of a list from `base` on, kept in two variables for as long as the list keeps its length. */
+RT_INLINE i64 rt_window_room(Value list, i64 base) { return (u64)base < (u64)rt_list_length(list) ? rt_list_length(list) - base : 0; }
+RT_INLINE i64 rt_window_start(Value list, i64 base) { return (i64)((u64)rt_list_items(list) + (u64)base * sizeof(Value)); }
+
+RT_DETOUR __attribute__((unused)) static Value *rt_outside_window(Value list, i64 base, i64 offset) {
+    return rt_list_items(list) + rt_position(rt_i64_add(base, offset), rt_list_length(list));
+}
+
+RT_INLINE Value rt_window_get(Value list, i64 base, i64 start, i64 room, i64 offset) {
+    return RT_LIKELY((u64)offset < (u64)room) ? ((Value *)start)[offset] : *rt_outside_window(list, base, offset);
+}
+
+RT_INLINE void rt_window_set(Value list, i64 base, i64 start, i64 room, i64 offset, Value item) {
+    if (RT_LIKELY((u64)offset < (u64)room)) ((Value *)start)[offset] = item;
+    else *rt_outside_window(list, base, offset) = item;
 }
 
 RT_INLINE i64 rt_str_length(Value text) { return ((const Text *)text)->length; }

@@ -2,7 +2,7 @@
 #include "heap.h"
 
 /* Multiples of 8 up to RT_FINE_LIMIT, then sizes that leave little of a page over. */
-enum { FINE_CLASSES = RT_FINE_LIMIT / 8 + 1, FIRST_BUDGET = 1 << 20 };
+enum { FINE_CLASSES = RT_FINE_LIMIT / 8 + 1 };
 static const uint16_t coarse_sizes[] = {160, 192, 224, 256, 312, 368, 448, 512, 680, 816, 1024, 1360, MAX_SLOT};
 
 Heap rt_heap;
@@ -16,7 +16,7 @@ void rt_start_heap(void *arena, size_t size) {
     rt_heap.pages = (Page *)table;
     rt_heap.base = (u8 *)((table + count * sizeof(Page) + PAGE_SIZE - 1) & ~(uintptr_t)(PAGE_SIZE - 1));
     rt_heap.count = rt_heap.high = rt_heap.high_rover = count;
-    rt_heap.budget = FIRST_BUDGET;
+    rt_heap.budget = least_budget();
 }
 
 static u32 slot_size(u32 size_class) {
@@ -123,7 +123,7 @@ static bool collection_is_due(void) {
     return rt_heap.budget < 0;
 }
 
-void *rt_allocate(size_t size, bool traced) {
+__attribute__((noinline)) void *rt_allocate(size_t size, bool traced) {
     void *block = collection_is_due() ? NULL : take(size, traced);
     if (block) return block;
     rt_collect();
@@ -131,3 +131,5 @@ void *rt_allocate(size_t size, bool traced) {
     if (!block) rt_fail_memory();
     return block;
 }
+
+RT_DETOUR void *rt_refill(size_t size) { return rt_allocate(size, true); }

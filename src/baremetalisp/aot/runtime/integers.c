@@ -30,19 +30,19 @@ Value rt_limbs_finish(Limbs limbs) {
     return (Value)big;
 }
 
-Value rt_big_from_i64(i64 value) {
+RT_DETOUR Value rt_big_from_i64(i64 value) {
     Limbs result = rt_limbs_new(1);
     result.limbs[0] = value < 0 ? -(u64)value : (u64)value;
     result.negative = value < 0;
     return rt_limbs_finish(result);
 }
 
-i64 rt_big_clamp(Value big) {
+RT_DETOUR i64 rt_big_clamp(Value big) {
     i64 result;
     return rt_big_fits_i64(big, &result) ? result : ((const BigInt *)big)->size < 0 ? INT64_MIN : INT64_MAX;
 }
 
-i64 rt_big_compare(Value left, Value right) {
+RT_DETOUR i64 rt_big_compare(Value left, Value right) {
     u64 storage[2];
     Limbs a = rt_limbs_of(left, &storage[0]), b = rt_limbs_of(right, &storage[1]);
     i64 sign = a.negative ? -1 : 1;
@@ -87,7 +87,7 @@ void rt_divide(Value left, Value right, Value *quotient, Value *remainder) {
     }
 }
 
-Value rt_big_operate(Value left, Value right, RtOperator operator) {
+RT_DETOUR Value rt_big_operate(Value left, Value right, RtOperator operator) {
     if (operator == RT_FLOORDIV || operator == RT_MOD) {
         Value quotient, remainder;
         rt_divide(left, right, &quotient, &remainder);

@@ -22,7 +22,7 @@ Value rt_list_of(u32 class_id, i64 length, const Value *items) {
     return list;
 }
 
-void rt_list_reserve(Value list, i64 length) {
+RT_DETOUR void rt_list_reserve(Value list, i64 length) {
     List *self = (List *)list;
     if (length <= self->capacity) return;
     i64 capacity = rt_grown_capacity(self->capacity, length);
@@ -62,7 +62,10 @@ Value rt_list_repeat(Value like, i64 count) {
     i64 each = rt_list_length(like), length = rt_checked_length(rt_max(count, 0), each);
     Value result = new_list(rt_class_of(like), length);
     Value *items = rt_list_items(result);
-    for (i64 i = 0; i < length; i++) items[i] = i < each ? rt_list_at(like, i) : items[i - each];
+    for (i64 column = 0; column < each && column < length; column++) {
+        Value item = rt_list_at(like, column);
+        for (i64 i = column; i < length; i += each) items[i] = item;
+    }
     return result;
 }
 

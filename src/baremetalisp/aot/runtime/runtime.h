@@ -2,6 +2,7 @@
 #ifndef RT_RUNTIME_H
 #define RT_RUNTIME_H
 #include "core.h"
+#pragma GCC visibility push(hidden)
 
 /* control.c: starting, raising and the stack */
 
@@ -21,7 +22,7 @@ void rt_start(void *arena, size_t arena_size, void *stack_top, size_t stack_size
 /* Returns 0, and returns again with 1 when an exception reaches `handler`. */
 __attribute__((returns_twice)) int rt_save_registers(Handler *handler);
 RT_COLD _Noreturn void rt_raise(Value exception);
-RT_COLD void rt_deepen_stack(void);
+RT_DETOUR void rt_deepen_stack(void);
 void rt_forget_dead_frames(void);
 Value rt_catch(void);
 Value rt_exception_text(Value exception);
@@ -42,6 +43,7 @@ extern Run rt_runs[2][RT_SIZE_CLASSES];
 extern size_t rt_stress_interval;
 
 void *rt_allocate(size_t size, bool traced);
+RT_DETOUR void *rt_refill(size_t size);
 
 /* `size` is a constant multiple of 8, and at least 16. */
 RT_INLINE Value rt_new(u32 class_id, size_t size) {
@@ -51,7 +53,7 @@ RT_INLINE Value rt_new(u32 class_id, size_t size) {
         object = (Object *)run->next;
         run->next += size;
     } else {
-        object = rt_allocate(size, true);
+        object = rt_refill(size);
     }
     object->class_id = class_id;
     return (Value)object;
@@ -63,10 +65,10 @@ RT_INLINE Value rt_new(u32 class_id, size_t size) {
 typedef enum { RT_ADD, RT_SUB, RT_MUL, RT_FLOORDIV, RT_MOD, RT_AND, RT_OR, RT_XOR, RT_LSHIFT, RT_RSHIFT } RtOperator;
 extern const struct RtBool { Object object; int32_t size; u64 limb; } rt_bools[2];
 
-RT_COLD Value rt_big_from_i64(i64 value);
-RT_COLD Value rt_big_operate(Value left, Value right, RtOperator operator);
-RT_COLD i64 rt_big_compare(Value left, Value right);
-RT_COLD i64 rt_big_clamp(Value big);
+RT_DETOUR Value rt_big_from_i64(i64 value);
+RT_DETOUR Value rt_big_operate(Value left, Value right, RtOperator operator);
+RT_DETOUR i64 rt_big_compare(Value left, Value right);
+RT_DETOUR i64 rt_big_clamp(Value big);
 
 RT_INLINE Value rt_from_bool(bool value) { return (Value)&rt_bools[value]; }
 RT_INLINE Value rt_from_small(i64 value) { return RT_SMALL(value); }
@@ -146,7 +148,7 @@ Value rt_int_digits(Value number, i64 base);
 /* lists.c: `like` is a list or a tuple, and so is the result. An absent bound of a slice is 0 or INT64_MAX. */
 
 Value rt_list_of(u32 class_id, i64 length, const Value *items);
-RT_COLD void rt_list_reserve(Value list, i64 length);
+RT_DETOUR void rt_list_reserve(Value list, i64 length);
 RT_HELPER void rt_list_append(Value list, Value item) {
     List *self = (List *)list;
     if (RT_UNLIKELY(self->length == self->capacity)) rt_list_reserve(list, self->length + 1);
@@ -249,4 +251,6 @@ bool rt_text_consists_of(Value text, i64 kinds);
 bool rt_text_isspace(Value text);
 bool rt_text_isascii(Value text);
 Value rt_bytes_hex(Value bytes);
+
+#pragma GCC visibility pop
 #endif
