@@ -147,10 +147,8 @@ def _thread(serials: Iterator[int], loop: ir.Statement) -> ir.Block:
         return [loop]
     position = next(index for index, statement in enumerate(loop.body) if statement is switch)
     before, after = loop.body[:position], loop.body[position + 1 :]
-    again = after[-1].name if after and isinstance(after[-1], ir.Label) else None
-    after = after[:-1] if again else after
     keys = [int(key) for keys, _ in switch.arms for key in keys]
-    if not _can_repeat(before + after, again) or min(keys) < 0 or max(keys) > _LARGEST_THREADED_KEY:
+    if not _can_repeat(before) or min(keys) < 0 or max(keys) > _LARGEST_THREADED_KEY:
         return [loop]
     stem = f"arm{next(serials)}_"
     labels = [f"{stem}default"] * (max(keys) + 1)
@@ -158,12 +156,14 @@ def _thread(serials: Iterator[int], loop: ir.Statement) -> ir.Block:
         for key in arm_keys:
             labels[int(key)] = stem + arm_keys[0]
     dispatch = ir.Scope([*before, ir.Jump(switch.value, labels, f"{stem}default")])
+    again = ir.Goto(after[-1].name) if after and isinstance(after[-1], ir.Label) else None
+    has_ending = any(not isinstance(statement, ir.Label) for statement in after)
     threaded: ir.Block = [dispatch]
     for name, body in [*((arm_keys[0], body) for arm_keys, body in switch.arms), ("default", switch.default)]:
         _fork(body)
-        ir.rewrite(body, lambda statement: [dispatch if statement == ir.Goto(again or "") else statement])
-        threaded += [ir.Label(stem + name), ir.Scope(body), ir.Scope(after), dispatch]
-    return threaded
+        ir.rewrite(body, lambda statement: [dispatch if statement == again else statement])
+        threaded += [ir.Label(stem + name), ir.Scope(body), ir.Goto(f"{stem}end") if has_ending else dispatch]
+    return [*threaded, ir.Label(f"{stem}end"), ir.Scope(after), dispatch]
 
 
 def _fork(block: ir.Block) -> None:
@@ -171,7 +171,7 @@ def _fork(block: ir.Block) -> None:
     conditional move, for which the processor waits where it would have predicted a branch."""
     for position, statement in enumerate(block):
         rest = block[position + 1 :]
-        if isinstance(statement, ir.If) and statement.otherwise and _can_repeat(rest, None):
+        if isinstance(statement, ir.If) and statement.otherwise and _can_repeat(rest):
             statement.then += rest
             statement.otherwise += rest
             del block[position + 1 :]
@@ -180,9 +180,7 @@ def _fork(block: ir.Block) -> None:
             _fork(statement.then)
 
 
-def _can_repeat(block: ir.Block, again: str | None) -> bool:
+def _can_repeat(block: ir.Block) -> bool:
     statements = [statement for statement in ir.walk(block) if not isinstance(statement, ir.Line)]
-    return len(statements) <= _MOST_REPEATED_STATEMENTS and not any(
-        isinstance(statement, ir.Label | ir.Try) or statement == ir.Goto(again or "")
-        for statement in statements
-    )
+    is_unique = any(isinstance(statement, ir.Label | ir.Try) for statement in statements)
+    return len(statements) <= _MOST_REPEATED_STATEMENTS and not is_unique

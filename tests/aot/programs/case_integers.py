@@ -13,9 +13,8 @@ WORDS: Final = [edge for edge in EDGES if -(2**63) <= edge < 2**63]
 
 def arithmetic_at_the_edges_of_small_integers() -> str:
     for a in EDGES:
-        note(
-            f"{-a} {~a} {abs(a)} {a.bit_length()} {is_small(a)} {bool(a)} {a & 255} {a % 10} {a < 5} {a == 1}"
-        )
+        note(f"{-a} {~a} {abs(a)} {a.bit_length()} {is_small(a)} {bool(a)} {a & 255}")
+        note(f"{a % 10} {a < 5} {a == 1}")
         for b in EDGES:
             note(
                 f"{a + b} {a - b} {a * b} {a & b} {a | b} {a ^ b} {a < b} {a <= b} {a == b} {a > b} {min(a, b)}"
@@ -50,9 +49,8 @@ def i64_agrees_with_int_where_it_fits() -> str:
         for right in WORDS:
             a: i64 = left
             b: i64 = right
-            note(
-                f"{a & b} {a | b} {a ^ b} {~a} {a < b} {a >> (b & 127)} {int(a).bit_length()} {max(a, b)} {a == right}"
-            )
+            note(f"{a & b} {a | b} {a ^ b} {~a} {a < b} {a >> (b & 127)} {int(a).bit_length()}")
+            note(f"{max(a, b)} {a == right}")
             if b != 0 and fits(left // right):
                 note(f"{a // b} {a % b}")
             if fits(left + right):

@@ -9,7 +9,7 @@ BOUNDS: Final = [-(2**70), -9, -2, -1, 0, 1, 3, 7, 9, 2**70]
 
 def indices_count_characters_from_either_end() -> str:
     for text in TEXTS:
-        note(f"{len(text)} {'|'.join([character for character in text])} {'|'.join(reversed(text))}")
+        note(f"{len(text)} {'|'.join(text)} {'|'.join(reversed(text))}")
         for index in BOUNDS:
             try:
                 note(f"{text[index]} {ord(text[index])}")
@@ -39,9 +39,8 @@ def splitting_stripping_and_replacing() -> str:
         note(f"[{text.ljust(6)}][{text.rjust(6, 'é')}][{text:>4}][{text:4}][{text * 3}][{-1 * text}]")
         for part in PARTS:
             replaced = text.replace(part, "<é>")
-            note(
-                f"{replaced} {len(replaced)} [{text.strip(part)}] {text.removeprefix(part)} {text.removesuffix(part)}"
-            )
+            note(f"{replaced} {len(replaced)} [{text.strip(part)}]")
+            note(f"{text.removeprefix(part)} {text.removesuffix(part)}")
             try:
                 note("|".join(text.split(part)) + "/" + "|".join(text.split(part, 1)))
             except ValueError as error:
@@ -113,9 +112,8 @@ def bytes_and_bytearrays() -> str:
     del array[:2]
     del array[-3]
     note(array)
-    note(
-        f"{array.pop()} {array.pop(0)} {len(array)} {data[-1]} {255 in data} {b'ab' in array} {data.find(97, 2)}"
-    )
+    note(f"{array.pop()} {array.pop(0)} {len(array)} {data[-1]}")
+    note(f"{255 in data} {b'ab' in array} {data.find(97, 2)}")
     note(f"{array == bytes(array)} {data < array} {sum(data)} {data.count(b'ab')} {bool(bytearray())}")
     note(b"-".join([data[:2], array[:2], bytes(2), bytes(range(3))]) + data.replace(b"ab", b"").strip(b"\0"))
     whole = array[:]
