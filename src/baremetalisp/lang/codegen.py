@@ -17,6 +17,7 @@ from baremetalisp.lang.bytecode import (
     IF_EQUAL,
     IF_GREATER,
     IF_LESS,
+    IF_SAME,
     MAKE,
     MAKE_CONS,
     MAKE_ONE,
@@ -34,7 +35,14 @@ from baremetalisp.lang.bytecode import (
 )
 from baremetalisp.lang.dispatch import Dispatcher, seat
 from baremetalisp.lang.module import Module
-from baremetalisp.lang.primitives import COMMUTATIVE, COMPARISONS, OPERATIONS, Comparison, can_be_skipped
+from baremetalisp.lang.primitives import (
+    COMMUTATIVE,
+    COMPARISONS,
+    OPERATIONS,
+    Comparison,
+    can_be_skipped,
+    primitive_called,
+)
 from baremetalisp.lang.source import Span
 from baremetalisp.lang.tail_calls import TailArguments
 from baremetalisp.lang.tree import (
@@ -91,6 +99,12 @@ def constants_of(exprs: list[Expr]) -> list[Value] | None:
             return None
         values.append(value)
     return values
+
+
+def is_only_instance(constant: Value, comparison: Call) -> bool:
+    """Whether no other value that it could meet equals it. In `eq` it could meet another type's namesake."""
+    within_one_type = primitive_called(comparison) in ("=", "!=", "xor")
+    return within_one_type and isinstance(constant, Record) and constant.shape.arity == 0
 
 
 def operand_registers(exprs: list[Expr], top: i64) -> list[i64]:
@@ -366,7 +380,9 @@ class Generator:
         op = IF_EQUAL if comparison.equality else IF_GREATER if swapped else IF_LESS
         if comparison.negated:
             branch = Branch(branch.no, branch.yes)
-        test = self.code.test(op if constant is None else op + 1, 0, 0, branch.yes, branch.no, call)
+        if constant is not None:
+            op = IF_SAME if op == IF_EQUAL and is_only_instance(constant, call) else op + 1
+        test = self.code.test(op, 0, 0, branch.yes, branch.no, call)
         return self.feed(test, operands, constant, top)
 
     def feed(

@@ -7,7 +7,7 @@ dispatch, so its order matters only to CPython.
 
 from typing import Final
 
-from baremetalisp.lang.arithmetic import quotient, remainder
+from baremetalisp.lang.arithmetic import WORD_BITS, quotient, remainder
 from baremetalisp.lang.bytecode import (
     ADD,
     ADD_K,
@@ -58,6 +58,8 @@ from baremetalisp.lang.bytecode import (
     REMAINDER_K,
     RETURN,
     RETURN_K,
+    SHIFT_LEFT,
+    SHIFT_LEFT_K,
     SHIFT_RIGHT,
     SHIFT_RIGHT_K,
     SUBTRACT,
@@ -527,18 +529,11 @@ class Machine:
                     registers[base + ins.a] = x ^ y
                     ins = ins.next
                     continue
-            elif op == SHIFT_RIGHT:
+            elif op in (SHIFT_LEFT, SHIFT_LEFT_K, SHIFT_RIGHT, SHIFT_RIGHT_K):
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y) and y >= 0:
-                    registers[base + ins.a] = Record1(SOME, x >> y)
-                    ins = ins.next
-                    continue
-            elif op == SHIFT_RIGHT_K:
-                x = registers[base + ins.b]
-                y = ins.value
-                if is_small(x) and is_small(y) and y >= 0:
-                    registers[base + ins.a] = Record1(SOME, x >> y)
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
+                if is_small(x) and is_small(y) and 0 <= y < WORD_BITS:
+                    registers[base + ins.a] = Record1(SOME, x << y if op < SHIFT_RIGHT else x >> y)
                     ins = ins.next
                     continue
             elif op == HALT:
