@@ -42,7 +42,8 @@ def _format_file(path: Path, check: bool, out: Output) -> int:
         out.done({"ok": False, **record}, f"{source.name} needs formatting")
         return 1
     if not check and (str(path) == STANDARD_STREAM or is_stream(path)):
-        out.result({**record, "text": text}, text.removesuffix("\n"))
+        if text or out.as_json:
+            out.result({**record, "text": text}, text.removesuffix("\n"))
     elif changed:
         check_writable(path)
         write_atomically(path, text.encode())

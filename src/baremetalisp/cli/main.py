@@ -22,6 +22,8 @@ COMMANDS: Final = {
     "repl": "evaluate:repl",
     "check": "check:check",
     "fmt": "fmt:fmt",
+    "lsp": "lsp:lsp",
+    "coq": "coq:coq",
     "keygen": "devices:keygen",
     "init": "devices:init",
     "info": "devices:info",
