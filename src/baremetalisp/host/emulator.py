@@ -59,8 +59,8 @@ class Emulator:
             self._doorbell, their_doorbell = map(resources.enter_context, socket.socketpair())
             self._uart, self._their_uart = map(resources.enter_context, socket.socketpair())
             ours = {3: self.ram_file, 4: their_doorbell.fileno(), 5: self._their_uart.fileno()}
-            self.process = Child([QEMU, *_wiring(board.normal_ram.size), *arguments], {**ours, **files})
-            resources.callback(self.process.stop)
+            self.child = Child([QEMU, *_wiring(board.normal_ram.size), *arguments], {**ours, **files})
+            resources.callback(self.child.stop)
             their_doorbell.close()
             self._events = select.poll()
             self._events.register(self._doorbell, select.POLLIN)
@@ -131,7 +131,7 @@ class Emulator:
                 text = text[os.write(self._console, text) :]
 
     def _ended(self) -> BLispError:
-        return BLispError("device", f"QEMU {self.process.stop()}")
+        return BLispError("device", f"QEMU {self.child.stop()}")
 
 
 def _wiring(ram_bytes: int) -> list[str]:

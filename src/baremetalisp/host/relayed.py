@@ -54,6 +54,7 @@ class RelayedConnection(Connection):
 
     def __init__(self, emulator: Emulator) -> None:
         self.emulator = emulator
+        self.child = emulator.child
         # The window's first page is the relay's.
         self.message_address = emulator.board.window.start + PAGE_BYTES
         self.request_address = self.message_address + PAGE_BYTES

@@ -10,9 +10,8 @@ from baremetalisp.firmware.kernel.image import Image
 from baremetalisp.firmware.layout import PAGE_BYTES, SERVICE_ARENA, SERVICE_CODE, SERVICE_DATA, SERVICE_STACK
 from baremetalisp.firmware.paging import PageTables
 from baremetalisp.firmware.region import Region, round_up
-from baremetalisp.prim.cpu import execute_on, read_register
 from baremetalisp.prim.integers import i64
-from baremetalisp.prim.memory import copy
+from baremetalisp.prim.memory import copy, fill
 
 EL0_TAKING_INTERRUPTS: Final = 0x300
 
@@ -74,8 +73,4 @@ class Process:
 
 
 def wipe(pages: Region) -> None:
-    block_bytes = 4 << (read_register("dczid_el0") & 15)
-    address = pages.start
-    while address < pages.end():
-        execute_on("dc zva", address)
-        address += block_bytes
+    fill(pages.start, 0, pages.size)  # Only ever given the regions that `map` mapped as the service's data.

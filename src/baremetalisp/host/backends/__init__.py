@@ -22,6 +22,9 @@ _PROCESS: Final = Backend(
 
 BACKENDS: Final = {
     "native": _PROCESS,
+    "qemu": Backend(
+        "qemu", "TrustZone on an emulator, not on hardware: it does not protect against the machine's owner"
+    ),
     "python": _PROCESS,
 }
 

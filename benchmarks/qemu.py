@@ -1,0 +1,60 @@
+"""The firmware on QEMU, beside the least that the emulator could do."""
+
+import os
+import struct
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from baremetalisp import Device
+from baremetalisp.host import images
+from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
+from baremetalisp.host.emulator import QEMU
+from baremetalisp.host.relayed import RelayedConnection
+from benchmarks.harness import Row, best_of
+
+CALLS = 1000
+IDLE_SECONDS = 2.0
+
+# Raises the power-off pin of the secure GPIO, and waits.
+POWER_OFF = struct.pack("<6I", 0xD2A12160, 0x52800021, 0xB9040001, 0xB903FC01, 0xD503207F, 0x17FFFFFF)
+
+
+def run() -> list[Row]:
+    image_kib = len(images.build_image("qemu")) / 1024
+    start = best_of(first_answer, 10)
+    rows = [Row("qemu: start to first answer", start, "start to power-off", empty_boot(), target="<= 3x")]
+    with Device.start(backend="qemu") as device:
+        connection = device._link.connection
+        assert isinstance(connection, RelayedConnection)
+        small, empty = per_call(lambda: device.eval("(+ 1 2)")), per_call(lambda: connection.exchange(b""))
+        rows.append(Row("qemu: small round trip", small, "empty call to S-EL0", empty, target="<= 4x"))
+        before = processor_seconds(connection.child.pid)
+        time.sleep(IDLE_SECONDS)
+        idle = processor_seconds(connection.child.pid) - before
+    rows.append(Row("qemu: processor time while idle", idle, "time that passed", IDLE_SECONDS, target="0"))
+    rows.append(Row("qemu: image", image_kib, "its budget", 512, unit="KiB", target="< 1x"))
+    return rows
+
+
+def first_answer() -> None:
+    with Device.start(backend="qemu") as device:
+        device.eval("(+ 1 2)")
+
+
+def empty_boot() -> float:
+    with tempfile.NamedTemporaryFile(buffering=0) as image:
+        image.write(POWER_OFF)
+        command = [QEMU, *MACHINE_ARGUMENTS, "-nodefaults", "-display", "none", "-bios", image.name]
+        return best_of(lambda: subprocess.run(command, check=True), 10)
+
+
+def per_call(call: Callable[[], object]) -> float:
+    return best_of(lambda: [call() for _ in range(CALLS)]) / CALLS
+
+
+def processor_seconds(pid: int) -> float:
+    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
