@@ -11,8 +11,26 @@ from baremetalisp.host.emulator import FIRST_FREE_DESCRIPTOR, Emulator, require_
 from baremetalisp.host.relayed import RelayedConnection
 from baremetalisp.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.messages import RequestTag
 
 MACHINE_ARGUMENTS: Final = ("-machine", "virt,secure=on", "-cpu", "cortex-a53")
+
+
+class QemuConnection(RelayedConnection):
+    """QEMU never flushes the flash file, so this does, before any reply that may acknowledge a change."""
+
+    def __init__(self, emulator: Emulator, flash: int) -> None:
+        super().__init__(emulator)
+        self._flash = flash
+
+    def exchange(self, request: bytes) -> bytes:
+        reply = super().exchange(request)
+        if request[1:2] != bytes([RequestTag.EVAL]):
+            try:
+                os.fsync(self._flash)
+            except OSError as error:
+                raise _unwritable(error) from None
+        return reply
 
 
 def connect(setup: Setup) -> Connection:
@@ -21,7 +39,7 @@ def connect(setup: Setup) -> Connection:
     if setup.api is not None and len(setup.api) <= MAX_TEXT_BYTES:  # The service refuses a longer one.
         api = setup.api
     install_image(setup.flash, images.build_image("qemu", api, setup.natives))
-    return RelayedConnection(boot(setup.flash, programs.relay("qemu").read_bytes(), setup.console))
+    return QemuConnection(boot(setup.flash, programs.relay("qemu").read_bytes(), setup.console), setup.flash)
 
 
 def boot(
@@ -51,7 +69,11 @@ def install_image(flash: int, image: bytes) -> None:
             while written < len(image):
                 written += os.pwrite(flash, image[written:], written)
     except OSError as error:
-        raise BLispError("storage", f"cannot write the flash file: {error.strerror}") from None
+        raise _unwritable(error) from None
+
+
+def _unwritable(error: OSError) -> BLispError:
+    return BLispError("storage", f"cannot write the flash file: {error.strerror}")
 
 
 def _installed_api(flash: int) -> bytes:
