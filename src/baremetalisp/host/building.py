@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Final
 
 from baremetalisp.aot.build import CompileError, Profile, Program, translate
-from baremetalisp.host.cache import PACKAGE, SERVICE_SOURCES, cached_build, natives_option
+from baremetalisp.host.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build, natives_option
 from baremetalisp.host.glue import GLUE_MODULE, SOURCE_MODULE, write_glue
 from baremetalisp.protocol.errors import BLispError
 
@@ -50,7 +50,7 @@ def service_sources(
         modules = {path.stem: path for path in sorted(folder.glob("*.py"))}
         with compiling(natives):
             program = Program("blisp_main", exports=("main",), profile=Profile.HEAP, modules=modules)
-            output.write_text(translate(program), encoding="utf-8")
+            output.write_text(translate(program, cache_folder() / "mypy"), encoding="utf-8")
 
     options = main + natives_option(natives)
     translated = cached_build("service.c", [*SERVICE_SOURCES, *depends_on], write_c, options)

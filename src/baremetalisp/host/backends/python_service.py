@@ -4,18 +4,17 @@ import gc
 import sys
 from importlib import import_module
 
-from baremetalisp.lang.limits import MAX_NESTING
+from baremetalisp.host.nesting import allow_deep_nesting
 from baremetalisp.service.natives import Native
 from baremetalisp.service.process import ProcessPlatform
 from baremetalisp.service.server import serve
 
-_FRAMES_PER_LEVEL = 40
 _ALLOCATIONS_PER_COLLECTION = 100_000
 
 
 def main(glue: str) -> None:
     """`glue` is the folder that `write_glue` filled, or empty if there is no natives module."""
-    sys.setrecursionlimit(MAX_NESTING * _FRAMES_PER_LEVEL)
+    allow_deep_nesting()
     sys.set_int_max_str_digits(0)
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     natives: list[Native] = []
