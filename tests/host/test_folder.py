@@ -3,6 +3,7 @@ import shutil
 import threading
 
 import pytest
+from support.errors import refused
 
 from baremetalisp import BLispError, Device, DevicePublicKey, OwnerKey
 from baremetalisp.host import folder as folders
@@ -18,10 +19,9 @@ def made(tmp_path):
     return tmp_path / "device"
 
 
-def refusal_to_open(folder, **options):
-    with pytest.raises(BLispError) as caught:
-        Device.open(folder, **options)
-    return caught.value
+def assert_does_not_open(folder, kind, words):
+    with refused(kind, words):
+        Device.open(folder)
 
 
 def test_a_device_keeps_its_backend_key_and_readings(backend, tmp_path):
@@ -44,9 +44,8 @@ def test_a_device_can_be_moved_and_debugged_on_the_python_backend(made, tmp_path
 
 def test_a_failed_create_leaves_nothing_behind(backend, tmp_path):
     for folder in (tmp_path / "new" / "device", tmp_path):
-        with pytest.raises(BLispError) as caught:
+        with refused("syntax"):
             Device.create(folder, owner=OWNER.public, api="(export", backend=backend)
-        assert caught.value.kind == "syntax"
         assert list(tmp_path.iterdir()) == []
 
 
@@ -63,14 +62,14 @@ def test_create_never_touches_what_exists(made):
 
 
 def test_a_folder_that_is_no_device_is_named(tmp_path):
-    assert "no such folder" in refusal_to_open(tmp_path / "missing").message
-    assert "no device.json" in refusal_to_open(tmp_path).message
+    assert_does_not_open(tmp_path / "missing", "input", "no such folder")
+    assert_does_not_open(tmp_path, "input", "no device.json")
 
 
 def test_a_later_format_is_refused(made):
     settings = json.loads((made / "device.json").read_text())
     (made / "device.json").write_text(json.dumps(settings | {"format": 2}))
-    assert "format 2" in refusal_to_open(made).message
+    assert_does_not_open(made, "input", "format 2")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -84,16 +83,14 @@ def test_settings_that_an_editor_has_saved_still_open(made, encoding):
 @pytest.mark.parametrize("name", ["device.json", "flash.img"])
 def test_an_emptied_file_is_a_storage_error_and_is_left_as_it_was(made, name):
     (made / name).write_bytes(b"")
-    error = refusal_to_open(made)
-    assert error.kind == "storage"
-    assert name in error.message
+    assert_does_not_open(made, "storage", name)
     assert (made / name).read_bytes() == b""
 
 
 def test_another_devices_flash_is_refused(made, tmp_path):
     Device.create(tmp_path / "other", owner=OWNER.public).close()
     shutil.copy(tmp_path / "other" / "flash.img", made)
-    assert "another device" in refusal_to_open(made).message
+    assert_does_not_open(made, "storage", "another device")
 
 
 def test_a_second_client_waits_for_the_first(made):
@@ -108,6 +105,23 @@ def test_a_second_client_waits_for_the_first(made):
 def test_a_second_client_gives_up_with_a_device_error(made, monkeypatch):
     monkeypatch.setattr(folders, "LOCK_WAIT_SECONDS", 0.1)
     with Device.open(made):
-        error = refusal_to_open(made)
-    assert error.kind == "device"
-    assert "busy" in error.message
+        assert_does_not_open(made, "device", "busy")
+
+
+def test_a_device_keeps_its_own_copy_of_its_natives(tmp_path):
+    natives = tmp_path / "mine.py"
+    natives.write_text(
+        'from baremetalisp import native\n@native("public")\ndef seven() -> int:\n    return 7\n'
+    )
+    api = "(extern seven (-> () Int)) (export ask () (IO (-> () Int)) (seven))"
+    with Device.create(tmp_path / "device", OWNER.public, api, "python", natives=natives) as device:
+        image = device.info()["image"]
+    natives.unlink()
+    with Device.open(tmp_path / "device") as device:
+        assert device.call("ask").value == 7
+        assert device.info()["image"] == image
+
+
+def test_a_backend_that_lays_out_its_flash_otherwise_is_refused(made):
+    with refused("input", "cannot run on qemu"):
+        Device.open(made, backend="qemu")

@@ -7,10 +7,10 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-import pytest
-from support.processes import children_of, state_of, wait_until, wait_until_busy
+from support.errors import refused
+from support.processes import children_of, service_pid, state_of, wait_until, wait_until_busy
 
-from baremetalisp import BLispError, Device
+from baremetalisp import Device
 
 API = "(export spin (n) (Pure (-> (Int) Int)) (spin n)) (export seven () (Pure (-> () Int)) 7)"
 ENDLESS = {"source": "(spin 0)", "fuel": 10**12}
@@ -44,10 +44,8 @@ def busy_client(backend):
 
 
 def start_and_find(backend):
-    others = children_of(os.getpid())
     device = Device.start(API, backend)
-    (service,) = children_of(os.getpid()) - others
-    return device, service
+    return device, service_pid(device)
 
 
 def test_ctrl_c_stops_a_running_request_and_the_device_keeps_its_api_and_readings(backend):
@@ -78,9 +76,8 @@ def test_a_child_that_died_while_idle_is_a_device_error_and_is_replaced(backend)
     with device:
         os.kill(service, signal.SIGKILL)
         wait_until(lambda: state_of(service) == "Z")
-        with pytest.raises(BLispError) as caught:
+        with refused("device"):
             device.eval("(seven)")
-        assert caught.value.kind == "device"
         assert device.eval("(seven)").value == 7
 
 

@@ -6,14 +6,12 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from support.processes import resident_bytes, status_of
+from support.errors import refused
+from support.processes import resident_bytes, service_pid, status_of
 
 from baremetalisp import Device
-from baremetalisp.host.cache import PACKAGE
-
-
-def service_pid(device):
-    return device._link.connection.child.pid
+from baremetalisp.aot.build import Profile, Target, link
+from baremetalisp.host.cache import PACKAGE, cache_folder
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +68,21 @@ def test_a_hundred_thousand_requests_leave_memory_flat():
         ask(10_000, 100_000)
         # A leak of one smallest object for each request would add 1.4 MB.
         assert resident_bytes(service_pid(device)) - warm < 2**19
+
+
+def test_no_cryptographic_primitive_leaves_its_key_on_the_stack(tmp_path):
+    sources = [Path(__file__).with_name("wipe_probe.c"), PACKAGE / "prim" / "crypto.zig"]
+    # Binding a symbol lazily would itself save registers, which may hold the key, on the stack.
+    options = {"flags": ["-Wl,-z,now"], "cache": cache_folder() / "zig"}
+    link(sources, tmp_path / "probe", target=Target.host(), profile=Profile.NO_HEAP, **options)
+    assert subprocess.check_output([tmp_path / "probe"], text=True) == "careless\n"
+
+
+def test_natives_that_are_not_static_python_are_refused_at_the_users_own_line(tmp_path):
+    natives = tmp_path / "my natives.py"
+    natives.write_text(
+        'from baremetalisp import native\n\n@native("public")\n'
+        "def half(x: int) -> int:\n    return int(x / 2.0)\n"
+    )
+    with refused("input", f"{natives}:5:"):
+        Device.start(backend="native", natives=natives)

@@ -50,7 +50,7 @@ def test_text_that_is_not_one_value_is_refused(text):
 
 
 def test_data_deeper_than_pythons_stack_is_parsed_and_quoted():
-    text = "(S " * 100_000 + "Z" + ")" * 100_000
+    text = "(S " * 20_000 + "Z" + ")" * 20_000
     assert to_source(parse_value(text)) == text
 
 

@@ -4,6 +4,10 @@ import time
 from pathlib import Path
 
 
+def service_pid(device):
+    return device._link.connection.child.pid
+
+
 def children_of(pid):
     return {
         int(child) for tasks in Path(f"/proc/{pid}/task").glob("*/children") for child in read(tasks).split()
