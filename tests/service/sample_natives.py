@@ -39,6 +39,11 @@ def pick(numbers: list[int], index: int) -> int:
 
 
 @native("public", quiet=True)
+def count_positive(number: int) -> int:
+    return number > 0
+
+
+@native("public", quiet=True)
 def shifted(context: Context, bits: int) -> int:
     context.charge(bits)
     return 1 << bits

@@ -42,6 +42,7 @@ def test_signatures_come_from_the_annotations():
         ("""(my-regroup '(["é" (Some -1)] ["" None]) true)""", """['("é" "") '((Some -1) None) false]"""),
         ("(my-regroup Nil false)", "['() '() true]"),
         ('(my-mutter "hello")', "[]"),
+        ("[(my-count-positive 5) (+ 1 (my-count-positive -5))]", "[1 1]"),
     ],
 )
 def test_values_cross_in_both_directions(extended, source, text):
@@ -102,6 +103,7 @@ def test_an_owner_native_takes_effect_once_even_if_its_job_then_fails(extended, 
         ("@native('public')\ndef store_read() -> int: ...", "is a built-in native"),
         ("@native('public')\ndef call_rust(a: int) -> int: ...", "three ints"),
         ("@native('public')\ndef f() -> int: ...\n" * 2, "declared twice"),
+        ("from baremetalisp import Context; X = 1\n@native('public')\ndef f() -> int: ...", "line to itself"),
         ("from baremetalisp import Device\n@native('public')\ndef f() -> int: ...", "may import only"),
     ],
 )

@@ -36,12 +36,18 @@ def _static_source(module: NativesModule) -> str:
                 raise module.error(
                     node, "a natives module may import only native and Context from baremetalisp"
                 )
+            if any(other is not node and _share_a_line(node, other) for other in module.tree.body):
+                raise module.error(node, "the import from baremetalisp needs a line to itself")
             _replace(lines, node, "from baremetalisp.service.natives import Context")
     # The copy is UTF-8, whatever the original says that it is.
     for index, line in enumerate(lines[:2]):
         if line.lstrip().startswith("#"):
             lines[index] = ""
     return "\n".join(lines)
+
+
+def _share_a_line(one: ast.stmt, other: ast.stmt) -> bool:
+    return one.lineno == other.end_lineno or one.end_lineno == other.lineno
 
 
 def _replace(lines: list[str], node: ast.stmt | ast.expr, text: str) -> None:

@@ -71,7 +71,8 @@ class NativesModule:
                     self.declarations.append(self._declare(node, decorator))
                     self.decorators.append(decorator)
         if not self.declarations:
-            raise BLispError("input", f"{path} has no @native function", hint=_USAGE)
+            hint = f"after `from baremetalisp import native`, {_USAGE}"
+            raise BLispError("input", f"{path} has no @native function", hint=hint)
 
     def error(self, node: ast.stmt | ast.expr | ast.arg, message: str, hint: str = "") -> BLispError:
         return BLispError("input", f"{self.path}:{node.lineno}: {message}", hint=hint)

@@ -42,7 +42,7 @@ def from_int(context: Context, number: int) -> Value:
     if bits > MAX_INTEGER_BITS:
         raise fault(ErrorKind.SIZE, f"an integer may have at most {MAX_INTEGER_BITS} bits")
     context.charge(bits // 64)
-    return number
+    return int(number)  # under CPython it may be a bool
 
 
 def from_str(context: Context, text: str) -> Value:
