@@ -83,6 +83,15 @@ def test_a_long_series_is_folded_whole_and_in_part_after_a_restart(backend, tmp_
         assert summary(device, 'fold-between "temp" 5000 7000') == summary_of(numbered(5000, 2000))
 
 
+def test_readings_of_every_width_come_back_exactly(backend):
+    edges = [sign * 2**bits - (sign > 0) for bits in range(64) for sign in (1, -1)]
+    readings = list(zip(edges, reversed(edges), strict=True))
+    with Device.start(backend=backend, owner=OWNER.public) as device:
+        device.append("temp", readings)
+        source = '(reverse (fold-readings "temp" (lambda (t v a) (Cons [t v] a)) \'()))'
+        assert device.run(source, key=OWNER, reply_size=16_384).results[0].value == readings
+
+
 def test_a_damaged_chunk_is_reported_left_alone_and_salvaged(backend, tmp_path):
     image = tmp_path / "flash.img"
     with Device.create(tmp_path, OWNER.public, backend=backend) as device:
