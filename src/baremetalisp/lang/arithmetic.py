@@ -22,6 +22,7 @@ from baremetalisp.prim.integers import i64
 
 WORD_BITS: Final = 64
 WORD_PRODUCTS_PER_FUEL: Final = 16
+OUT_OF_LINE_FUEL: Final = 10
 EXPONENT_BITS: Final = 32
 SHIFT_BITS: Final = 64
 
@@ -58,6 +59,7 @@ def remainder(dividend: int, divisor: int) -> int:
 
 def calculate(op: i64, left: int, right: int, meter: Meter) -> Value:
     """Apply a binary operation, named by its plain form."""
+    meter.charge(OUT_OF_LINE_FUEL)
     if op == MULTIPLY:
         return multiply(left, right, meter)
     if op in (DIVIDE, REMAINDER):

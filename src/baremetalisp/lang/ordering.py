@@ -8,7 +8,7 @@ from baremetalisp.lang.meter import Meter
 from baremetalisp.lang.values import CONS, FALSE, TRUE, Char, Cons, Record, Shape, Value, field_of
 from baremetalisp.prim.integers import i64
 
-FIELD_FUEL: Final = 4
+FIELD_FUEL: Final = 8
 CHARACTERS_PER_FUEL: Final = 8
 TUPLE_NAME: Final = "Tuple"
 

@@ -3,8 +3,10 @@
 from typing import Final
 
 from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.lang.limits import MAX_CHECKING_DEPTH
+from baremetalisp.lang.limits import MAX_CHECKING_DEPTH, MAX_FUEL
+from baremetalisp.lang.meter import Meter
 from baremetalisp.lang.module import Module
+from baremetalisp.lang.printer import Printer
 from baremetalisp.lang.source import Span, shorten
 from baremetalisp.lang.tree import (
     FAILURE,
@@ -32,6 +34,7 @@ DECISION_STEPS: Final = 100
 ROW_STEPS: Final = 8
 MOST_WARNINGS: Final = 100
 MOST_PARTS_SHOWN: Final = 60
+PAST_SURROGATES: Final = 0x10000
 
 
 def decide_all(module: Module, expr: Expr) -> None:
@@ -106,7 +109,10 @@ def case_key(pattern: Pattern) -> str:
         constructor = pattern.constructor
         return "0" if constructor is None else str(constructor.shape.tag)
     assert isinstance(pattern, Equals)
-    value = pattern.value
+    return literal_key(pattern.value)
+
+
+def literal_key(value: Value) -> str:
     if isinstance(value, int):
         # Decimal would take time out of proportion to the length.
         return value.to_bytes(value.bit_length() // 8 + 1, "big", signed=True).hex()
@@ -125,6 +131,20 @@ class Split:
         self.cases: dict[str, list[Row]] = {}
         self.patterns: list[Pattern] = []
         self.indifferent: list[Row] = []
+
+
+def unnamed_literal(like: Value, split: Split) -> Value:
+    """A literal of the same type that no pattern names."""
+    count = 0
+    while True:
+        literal: Value = count
+        if isinstance(like, str):
+            literal = "" if count == 0 else str(count)
+        elif isinstance(like, Char):
+            literal = Char(ord("a") + count if count < 26 else PAST_SURROGATES + count)
+        if literal_key(literal) not in split.cases:
+            return literal
+        count += 1
 
 
 class Decider:
@@ -188,10 +208,15 @@ class Decider:
         return split
 
     def build_by_value(self, place: Place, split: Split, depth: i64) -> Decision:
-        # A gap for values that no pattern names is found first, since `_` describes it truly.
-        otherwise = self.build(split.indifferent, depth)
         values: list[Value] = [pattern.value for pattern in split.patterns if isinstance(pattern, Equals)]
-        return ByValue(place, values, [self.build(rows, depth) for rows in split.cases.values()], otherwise)
+        cases: list[Decision] = []
+        for index, rows in enumerate(split.cases.values()):
+            place.literal = values[index]
+            cases.append(self.build(rows, depth))
+        place.literal = unnamed_literal(values[0], split)
+        otherwise = self.build(split.indifferent, depth)
+        place.literal = None
+        return ByValue(place, values, cases, otherwise)
 
     def build_by_shape(self, place: Place, family: list[Shape], split: Split, depth: i64) -> Decision:
         self.spend(len(family))
@@ -226,7 +251,8 @@ class Decider:
         shape = place.assumed
         self.parts_shown += 1
         if shape is None:
-            return "_"
+            literal = place.literal
+            return "_" if literal is None else shorten(Printer(Meter(MAX_FUEL)).leaf_text(literal))
         if shape is NIL.shape:
             return "'()"
         parts: list[str] = [] if shape.name == "" else [shorten(shape.name)]

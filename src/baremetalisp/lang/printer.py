@@ -12,6 +12,7 @@ from baremetalisp.lang.values import NIL, Char, Cons, Record, Value, field_of
 from baremetalisp.prim.integers import i64
 
 BYTES_PER_FUEL: Final = 4
+FUEL_PER_WORD_OF_DIGITS: Final = 32
 BITS_PER_DIGIT_AT_MOST: Final = 4
 ROUND_CLOSER: Final = 0x29
 SQUARE_CLOSER: Final = 0x5D
@@ -28,7 +29,8 @@ def quote_string(text: str) -> str:
 
 
 def integer_text(number: int, meter: Meter) -> str:
-    meter.charge(product_cost(words(number), words(number)))
+    length = words(number)
+    meter.charge(FUEL_PER_WORD_OF_DIGITS * length + product_cost(length, length))
     return format_integer(number)
 
 

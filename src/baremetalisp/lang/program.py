@@ -31,7 +31,9 @@ from baremetalisp.prim.integers import i64
 
 PRELUDE_TEXT: Final = embedded_text(__file__, "prelude.lisp").encode()
 # Made in advance, since there may be no room to make them when they are needed.
-OUT_OF_MEMORY: Final = Diagnostic(ErrorKind.MEMORY, "the device's heap is full")
+OUT_OF_MEMORY: Final = Diagnostic(
+    ErrorKind.MEMORY, "the heap is full: it has 256 MiB in a process, and what secure RAM leaves on a board"
+)
 OUT_OF_STACK: Final = Diagnostic(ErrorKind.DEPTH, "the source is nested too deeply for the device's stack")
 
 

@@ -179,7 +179,7 @@ class Destructure(Pattern):
 class Place:
     """A part of the value being matched. Each has one register, whichever tests led to it."""
 
-    __slots__ = ("assumed", "fields", "register", "variables")
+    __slots__ = ("assumed", "fields", "literal", "register", "variables")
 
     def __init__(self) -> None:
         self.fields: list[Place] = []
@@ -187,6 +187,7 @@ class Place:
         self.register: i64 = NO_REGISTER
         # What the tests so far say of it, from which a missing case is written.
         self.assumed: Shape | None = None
+        self.literal: Value | None = None
 
 
 class Decision:
