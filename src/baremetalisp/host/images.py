@@ -9,6 +9,7 @@ from baremetalisp.firmware import header
 from baremetalisp.firmware.layout import PAGE_BYTES, Layout
 from baremetalisp.firmware.region import round_up
 from baremetalisp.host import programs
+from baremetalisp.host.riscv_image import riscv_image
 from baremetalisp.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.protocol.errors import BLispError
 
@@ -21,6 +22,11 @@ def trustzone_image(board_name: str, api: bytes, natives: Path | None) -> bytes:
 
 BOARDS: Final[dict[str, Callable[[str, bytes, Path | None], bytes]]] = {
     "qemu": trustzone_image,
+    "qemu-tfa": trustzone_image,
+    "raspi3": trustzone_image,
+    "raspi4": trustzone_image,
+    "pine64": trustzone_image,
+    "riscv": riscv_image,
 }
 
 

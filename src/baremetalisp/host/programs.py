@@ -81,7 +81,13 @@ def normal_world_placement(board: Board) -> dict[str, int]:
     return {**placement(board.normal_entry, data), "STACK_TOP": board.normal_entry + 2 * MIB}
 
 
-def link_program(sources: Sequence[Path], output: Path, symbols: Mapping[str, int], has_heap: bool) -> None:
+def link_program(
+    sources: Sequence[Path],
+    output: Path,
+    symbols: Mapping[str, int],
+    has_heap: bool,
+    target: str = "BARE_AARCH64",
+) -> None:
     """Make a flat binary. `symbols` are the addresses that the linker script and the assembly refer to."""
     from baremetalisp.aot.build import Profile, Target, link
     from baremetalisp.host.building import compiling
@@ -94,7 +100,7 @@ def link_program(sources: Sequence[Path], output: Path, symbols: Mapping[str, in
         link(
             sources,
             output,
-            target=Target.BARE_AARCH64,
+            target=Target[target],
             profile=profile,
             linker_script=script,
             cache=cache_folder() / "zig",

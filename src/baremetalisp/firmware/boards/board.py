@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from baremetalisp.firmware.drivers.chip import Chip
 from baremetalisp.firmware.drivers.entropy import Entropy
 from baremetalisp.firmware.drivers.flash import CfiFlash
 from baremetalisp.firmware.drivers.gic import Gic
@@ -36,6 +37,8 @@ class Board:
     counter_hertz: i64 = 0
     power: Power | None = None
 
+    # Whichever of our monitor and our kernel boots first prepares it.
+    chip: Chip | None = None
     gic: Gic | None = None
     # It needs the GIC. Without one, only an interrupt of the normal world ends a time slice.
     timer: SecureTimer | None = None

@@ -51,6 +51,8 @@ class Kernel:
     def boot(self) -> None:
         """Runs with the MMU off, before the normal world has run."""
         board = self.board
+        if board.chip is not None and not board.own_monitor:
+            board.chip.prepare()
         board.console.start()
         self.scheduler.system_calls.take_seed()
         self.map_memory()

@@ -43,6 +43,8 @@ class Monitor:
     def boot(self) -> None:
         """Runs on the first core, with the MMU off."""
         board, layout, tables = self.board, self.layout, self.tables
+        if board.chip is not None:
+            board.chip.prepare()
         board.console.start()
         tables.clear()
         tables.map_program(layout.image_start, layout.image_start, Owner.MONITOR)

@@ -1,0 +1,28 @@
+"""The Pine64+ (Allwinner A64), under Trusted Firmware-A. It has never been run."""
+
+from typing import Final
+
+from baremetalisp.firmware.boards.board import Board
+from baremetalisp.firmware.drivers.chip import AllwinnerA64
+from baremetalisp.firmware.drivers.gic import Gic
+from baremetalisp.firmware.drivers.ns16550 import Ns16550
+from baremetalisp.firmware.drivers.timer import SecureTimer
+from baremetalisp.firmware.layout import MIB
+from baremetalisp.firmware.region import Region
+
+DRAM: Final = 0x4000_0000
+SECURE_BITS: Final = 25
+SECURE_BYTES: Final = 1 << SECURE_BITS
+
+BOARD: Final = Board(
+    name="pine64",
+    own_monitor=False,
+    secure_ram=Region(DRAM, SECURE_BYTES),
+    normal_ram=Region(DRAM + SECURE_BYTES, 1024 * MIB - SECURE_BYTES),
+    window=Region(0x4800_0000, 16 * MIB),
+    normal_entry=0x4A00_0000,
+    console=Ns16550(0x01C2_8000, interrupt=32, width=4),
+    chip=AllwinnerA64(memory_controller=0x01C1_E000, secure_bits=SECURE_BITS),
+    gic=Gic(distributor=0x01C8_1000, cpu=0x01C8_2000),
+    timer=SecureTimer(interrupt=29),
+)

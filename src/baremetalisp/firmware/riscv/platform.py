@@ -1,0 +1,81 @@
+"""The service's platform on a bare RISC-V machine, which has no storage and no entropy."""
+
+from baremetalisp.firmware import header
+from baremetalisp.firmware.drivers.ns16550 import Ns16550
+from baremetalisp.firmware.drivers.plic import Plic
+from baremetalisp.firmware.drivers.uart import NOTHING
+from baremetalisp.firmware.riscv import machine
+from baremetalisp.firmware.riscv.machine import IMAGE, LENGTH_BYTES
+from baremetalisp.prim.cpu import read_register
+from baremetalisp.prim.crypto import sha256
+from baremetalisp.prim.integers import i64
+from baremetalisp.prim.memory import address_of, copy, load32
+from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.service.platform import Flash, Platform
+
+
+class RiscvPlatform(Platform):
+    def __init__(self) -> None:
+        self.known_image_hash: bytes | None = None
+        self.uart = Ns16550(machine.UART, machine.UART_INTERRUPT, 1)
+        self.plic = Plic(machine.PLIC, read_register("sscratch"))  # entry.S left the hart's number there.
+        self.plic.wake_on(self.uart.interrupt)
+        self.uart.batch_input()
+        self.uart.listen(True)
+        self.send(machine.STARTED, b"")
+
+    def backend(self) -> str:
+        return "riscv"
+
+    def image_hash(self) -> bytes:
+        if self.known_image_hash is None:
+            self.known_image_hash = sha256(image_from(0))
+        return self.known_image_hash
+
+    def initial_api(self) -> bytes:
+        return image_from(load32(IMAGE.start + header.API_OFFSET))
+
+    def flash(self) -> Flash | None:
+        return None
+
+    def entropy(self, length: i64) -> bytes | None:
+        return None
+
+    def log(self, text: str) -> None:
+        self.send(machine.LOG, (text + "\n").encode())
+
+    def receive(self) -> bytes | None:
+        length = int.from_bytes(self.take(LENGTH_BYTES), "little")
+        if length <= MAX_MESSAGE_BYTES:
+            return self.take(length)
+        for _ in range(length):
+            self.next_byte()
+        return b""  # The service refuses this as malformed.
+
+    def reply(self, message: bytes) -> None:
+        self.send(machine.REPLY, message)
+
+    def send(self, kind: i64, contents: bytes) -> None:
+        self.uart.put(kind)
+        self.uart.write(len(contents).to_bytes(LENGTH_BYTES, "little"))
+        self.uart.write(contents)
+
+    def take(self, length: i64) -> bytes:
+        received = bytearray(length)
+        for index in range(length):
+            received[index] = self.next_byte()
+        return bytes(received)
+
+    def next_byte(self) -> i64:
+        while True:
+            byte = self.uart.get()
+            if byte != NOTHING:
+                return byte
+            self.plic.sleep()
+
+
+def image_from(offset: i64) -> bytes:
+    """The image from `offset` to its end, both of which its builder wrote into its header."""
+    part = bytes(load32(IMAGE.start + header.IMAGE_BYTES) - offset)
+    copy(address_of(part), IMAGE.start + offset, len(part))
+    return part
