@@ -48,13 +48,23 @@ class Device:
         sensors: Iterable[str] = (),
         console: IO[Any] | None = None,
     ) -> Self:
-        """A throw-away device, whose store vanishes when it is closed."""
+        """A throw-away device, whose store vanishes when it is closed.
+
+        The `tee` backend has only the machine's one service, so there this joins it as it is.
+        """
         if owner is None and (allow_unsigned or sensors):
             raise BLispError("input", "allow_unsigned and sensors need an owner")
         backend = check_backend(backend or DEFAULT_BACKEND)
         module = arguments.natives_path(natives)
+        resident = BACKENDS[backend].resident
+        if resident and (api is not None or owner is not None):
+            raise BLispError(
+                "input",
+                f"the {backend} backend has no throw-away device to give an API or an owner",
+                hint="`blisp init` sets them for good, and `blisp build --api` puts an API into the image",
+            )
         provision = None if owner is None else _provision(owner, api, allow_unsigned, sensors)
-        opening = messages.StartThrowAway(_api_bytes(api)) if owner is None else None
+        opening = messages.StartThrowAway(_api_bytes(api)) if owner is None and not resident else None
         with cls._launch(backend, Setup(anonymous_file("blisp-flash"), module), console, opening) as device:
             if provision is not None:
                 device._key = device._link.ask(provision, replies.Info).device_key

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final, NamedTuple, Self
 
+from baremetalisp.host.backends import BACKENDS
 from baremetalisp.protocol.errors import BLispError
 
 FORMAT: Final = 1
@@ -51,9 +52,14 @@ def read_settings(folder: Path) -> Settings:
 
 def check_key(folder: Path, settings: Settings, found: bytes) -> None:
     """Refuse a flash file that is not the one that the device was made with."""
-    if found != settings.key:
-        problem = "belongs to another device" if found else "holds no store"
-        raise BLispError("storage", f"{folder / FLASH} {problem}", hint="restore it from a backup")
+    if found == settings.key:
+        return
+    if BACKENDS[settings.backend].resident:
+        raise BLispError(
+            "storage", f"{folder} was made for another store than this machine's secure world has"
+        )
+    problem = "belongs to another device" if found else "holds no store"
+    raise BLispError("storage", f"{folder / FLASH} {problem}", hint="restore it from a backup")
 
 
 def lock_flash(folder: Path) -> int:
@@ -63,24 +69,24 @@ def lock_flash(folder: Path) -> int:
     except OSError as error:
         raise BLispError("storage", f"cannot open {folder / FLASH}: {error.strerror}") from None
     try:
-        _wait_for_lock(flash, folder)
+        wait_for_lock(flash, folder)
     except BaseException:
         os.close(flash)
         raise
     return flash
 
 
-def _wait_for_lock(flash: int, folder: Path) -> None:
+def wait_for_lock(descriptor: int, device: Path) -> None:
     deadline = time.monotonic() + LOCK_WAIT_SECONDS
     while True:
         try:
-            return fcntl.flock(flash, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             if time.monotonic() >= deadline:
-                message = f"{folder} is busy: another client has held it for {LOCK_WAIT_SECONDS:g} s"
+                message = f"{device} is busy: another client has held it for {LOCK_WAIT_SECONDS:g} s"
                 raise BLispError("device", message) from None
         except OSError as error:
-            raise BLispError("device", f"cannot lock {folder / FLASH}: {error.strerror}") from None
+            raise BLispError("device", f"cannot lock {device}: {error.strerror}") from None
         time.sleep(_LOCK_POLL_SECONDS)
 
 

@@ -20,10 +20,17 @@ Returned = TypeVar("Returned")
 class Link:
     """Owns the descriptors in `setup`. Every service that it starts is first sent `opening`."""
 
-    def __init__(self, backend: str, setup: Setup, opening: Request | None = None) -> None:
+    def __init__(
+        self,
+        backend: str,
+        setup: Setup,
+        opening: Request | None = None,
+        connect: Callable[[str, Setup], Connection] = connect,
+    ) -> None:
         self.backend = backend
         self.lock = threading.RLock()
         self.connection: Connection | None = None
+        self._connect = connect
         self._setup = setup
         self._opening = opening
         self._closed = False
@@ -57,7 +64,7 @@ class Link:
         if self._closed:
             raise BLispError("device", "the device is closed")
         try:
-            self.connection = connection = connect(self.backend, self._setup)
+            self.connection = connection = self._connect(self.backend, self._setup)
         except OSError as error:
             raise BLispError("device", f"the service did not start: {error}") from None
         if self._opening is not None:

@@ -9,6 +9,7 @@ from baremetalisp.firmware.layout import PAGE_BYTES, SENSOR_BUFFER_BYTES
 from baremetalisp.host.backends.base import Connection
 from baremetalisp.host.emulator import Emulator
 from baremetalisp.host.link import expect
+from baremetalisp.host.tee_results import check_result
 from baremetalisp.protocol.errors import BLispError
 from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES, GetInfo, encode_request
 from baremetalisp.protocol.replies import Info, decode_reply
@@ -104,8 +105,5 @@ class RelayedConnection(Connection):
 
 
 def _succeeded(answer: Answer) -> Answer:
-    if answer.result == optee.ERROR_TARGET_DEAD:
-        raise BLispError("device", "the service crashed, and the kernel restarted it from the store")
-    if answer.result != optee.SUCCESS:
-        raise BLispError("device", f"the firmware refused a request, with result {answer.result:#x}")
+    check_result(answer.result)
     return answer

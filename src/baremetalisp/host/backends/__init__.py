@@ -15,6 +15,9 @@ class Backend(NamedTuple):
     protection: str
     """What it keeps from whom, in the words that `info` shows."""
 
+    resident: bool = False
+    """Whether the service is already running, with a store of its own, and outlives its clients."""
+
 
 _PROCESS: Final = Backend(
     "process", "a separate process, not a secure world: it does not protect against the machine's owner"
@@ -26,6 +29,11 @@ BACKENDS: Final = {
         "qemu", "TrustZone on an emulator, not on hardware: it does not protect against the machine's owner"
     ),
     "python": _PROCESS,
+    "tee": Backend(
+        "none",
+        "this machine's secure world: docs/platforms.md says what each board keeps from the normal one",
+        resident=True,
+    ),
 }
 
 DEFAULT_BACKEND: Final = "native" if sys.platform == "linux" else "python"

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Final
 
 from baremetalisp.firmware.boards import qemu
+from baremetalisp.firmware.boards.board import Board
 from baremetalisp.host import images, programs
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.emulator import FIRST_FREE_DESCRIPTOR, Emulator, require_qemu
@@ -48,12 +49,13 @@ def boot(
     console: int | None = None,
     arguments: Sequence[str] = (),
     files: Mapping[int, int] | None = None,
+    board: Board = qemu.BOARD,
 ) -> Emulator:
     """Start the image that is installed in `flash`."""
     drive = f"if=pflash,unit=0,format=raw,file=/dev/fd/{FIRST_FREE_DESCRIPTOR}"
     everything = [*MACHINE_ARGUMENTS, "-drive", drive, *arguments]
     descriptors = {FIRST_FREE_DESCRIPTOR: flash, **(files or {})}
-    return Emulator(qemu.BOARD, everything, descriptors, normal_world, console)
+    return Emulator(board, everything, descriptors, normal_world, console)
 
 
 def install_image(flash: int, image: bytes) -> None:

@@ -1,0 +1,19 @@
+"""What the result of a session's command means to a user."""
+
+from typing import Final
+
+from baremetalisp.firmware import optee
+from baremetalisp.protocol.errors import BLispError
+
+_MEANINGS: Final = {
+    optee.ERROR_TARGET_DEAD: "the service crashed, and the kernel restarted it from the store",
+    optee.ERROR_BUSY: "the device is busy with another client's request",
+    optee.ERROR_ITEM_NOT_FOUND: "the secure world runs another trusted OS, which has no BLisp service",
+    optee.ERROR_OUT_OF_MEMORY: "the device has no room for another client",
+}
+
+
+def check_result(result: int) -> None:
+    if result != optee.SUCCESS:
+        unknown = f"the firmware refused a request, with result {result:#x}"
+        raise BLispError("device", _MEANINGS.get(result, unknown))
