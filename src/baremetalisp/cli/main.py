@@ -96,13 +96,13 @@ def main() -> int:
         gc.freeze()
 
 
-def run(arguments: Sequence[str]) -> int:
+def run(arguments: Sequence[str], commands: click.Group = blisp) -> int:
     """Run one command line, and return its exit status."""
     # A usage error can come before Click has reached the option.
     out = Output(as_json="--json" in arguments)
     try:
-        with blisp.make_context("blisp", list(arguments)) as context:
-            blisp.invoke(context)
+        with commands.make_context(commands.name, list(arguments)) as context:
+            commands.invoke(context)
     except click.exceptions.Exit as stop:
         return stop.exit_code
     except click.ClickException as error:

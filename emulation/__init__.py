@@ -1,0 +1,1 @@
+"""Runs the firmware with outside software, on QEMU: Debian's Linux, Trusted Firmware-A and OpenSBI."""

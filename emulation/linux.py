@@ -1,0 +1,87 @@
+"""Boots Debian's arm64 kernel, unmodified, as the normal world of our firmware."""
+
+import os
+from pathlib import Path
+from string import Template
+from typing import Final, NoReturn
+
+from baremetalisp.firmware.boards.qemu import BOARD
+from baremetalisp.firmware.layout import MIB
+from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
+from baremetalisp.host.cache import PACKAGE
+from baremetalisp.host.child import anonymous_file
+from baremetalisp.host.emulator import QEMU, require_qemu
+from emulation import debian, userland
+from emulation.workshop import run
+
+MEMORY_BYTES: Final = 512 * MIB
+INITRAMFS_ADDRESS: Final = BOARD.device_tree + 16 * MIB
+
+_CORE: Final = Template(
+    'cpu@$n { device_type = "cpu"; compatible = "arm,cortex-a53"; reg = <$n>; enable-method = "psci"; };'
+)
+
+
+def become_guest(
+    flash: int, device_key: bytes | None, cores: int, share: Path | None, console: Path | None
+) -> NoReturn:
+    """Replace this process with QEMU, booting from `flash`. The guest's console is our terminal."""
+    require_qemu()
+    initramfs = userland.initramfs(device_key)
+    userland.compile_python(PACKAGE)
+    memory = {
+        BOARD.normal_entry: debian.kernel() / "Image",
+        BOARD.device_tree: _file_with(device_tree(cores, len(initramfs))),
+        INITRAMFS_ADDRESS: _file_with(initramfs),
+    }
+    folders = {"system": userland.system(), "libraries": userland.libraries(), "package": PACKAGE}
+    if share is not None:
+        folders["share"] = share
+
+    command = [QEMU, *MACHINE_ARGUMENTS, "-smp", str(cores), "-m", f"{MEMORY_BYTES}B", "-no-reboot"]
+    command += ["-nodefaults", "-no-user-config", "-display", "none", "-nic", "none"]
+    command += ["-drive", f"if=pflash,unit=0,format=raw,file={_inherited(flash)}"]
+    command += ["-chardev", "stdio,id=shell,signal=off", "-serial", "chardev:shell"]
+    command += [
+        "-chardev",
+        f"file,id=secure,path={_quoted(console or os.devnull)}",
+        "-serial",
+        "chardev:secure",
+    ]
+    for address, file in memory.items():
+        command += ["-device", f"loader,file={_quoted(file)},addr={address:#x},force-raw=on"]
+    for bus, (tag, folder) in enumerate(folders.items()):
+        access = f"security_model=none,multidevs=remap,readonly={'off' if tag == 'share' else 'on'}"
+        command += ["-fsdev", f"local,id={tag},path={_quoted(folder)},{access}"]
+        command += ["-device", f"virtio-9p-device,fsdev={tag},mount_tag={tag},bus=virtio-mmio-bus.{bus}"]
+    os.execvp(QEMU, command)
+
+
+def device_tree(cores: int, initramfs_bytes: int) -> bytes:
+    """Linux gets a tree of its own. QEMU's has the secure world's seed, which `-dtb` would freeze."""
+    source = Template((userland.GUEST_FILES / "virt.dts").read_text()).substitute(
+        window=f"{BOARD.window.start} {BOARD.window.size}",
+        memory=f"{BOARD.normal_ram.start} {MEMORY_BYTES}",
+        initramfs_start=INITRAMFS_ADDRESS,
+        initramfs_end=INITRAMFS_ADDRESS + initramfs_bytes,
+        seed=os.urandom(32).hex(" "),
+        cores="\n".join(_CORE.substitute(n=number) for number in range(cores)),
+    )
+    return run("dtc", "--quiet", "--in-format=dts", "--out-format=dtb", given=source.encode())
+
+
+def _file_with(contents: bytes) -> Path:
+    descriptor = anonymous_file("blisp-guest")
+    with open(descriptor, "wb", closefd=False) as file:
+        file.write(contents)
+    return _inherited(descriptor)
+
+
+def _inherited(descriptor: int) -> Path:
+    os.set_inheritable(descriptor, True)
+    return Path(f"/dev/fd/{descriptor}")
+
+
+def _quoted(path: str | Path) -> str:
+    """A single comma would start another of QEMU's options."""
+    return str(path).replace(",", ",,")
