@@ -113,6 +113,19 @@ def test_another_request_must_wait_while_a_call_is_suspended_and_a_cancel_need_n
     assert misfit.order(Misfit.ECHO, 9) == (9, 1)
 
 
+def test_another_session_is_told_at_once_that_a_suspended_call_has_the_device(misfit):
+    first, second = misfit.session, misfit.open_session()
+    suspend(misfit, misfit.post(order(Misfit.SPIN)))
+    misfit.session = second
+    assert misfit.send(misfit.post(order(Misfit.ECHO))).result == optee.ERROR_BUSY
+    assert misfit.send(misfit.invocation(optee.FUNCTION_CONTINUE, 0)).result == optee.ERROR_CANCEL
+
+    misfit.send(pack_message(optee.CLOSE_SESSION, 0, first, []))
+    assert misfit.call(misfit.post(order(Misfit.ECHO))) == optee.SMC_THREAD_LIMIT
+    assert resume(misfit).result == optee.ERROR_CANCEL
+    assert misfit.order(Misfit.ECHO, 9) == (9, 1)
+
+
 def test_a_service_that_never_yields_is_preempted_and_closing_its_session_frees_the_device(misfit):
     first, second = misfit.session, misfit.open_session()
     assert misfit.send(misfit.post(order(Misfit.SPIN))).result == optee.STILL_RUNNING

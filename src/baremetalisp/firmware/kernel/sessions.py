@@ -84,7 +84,8 @@ class Sessions:
                 self.scheduler.kill_service()
 
     def invoke(self, session: i64) -> i64:
-        if self.suspended:
+        # Linux waits this status out where no signal can reach it, so other sessions are told BUSY instead.
+        if self.suspended and (self.holder == NOBODY or self.holder == session):
             return optee.SMC_THREAD_LIMIT
         result = self.accept(session)
         if result != optee.SUCCESS:
