@@ -84,6 +84,7 @@ class NorFlash(Flash):
             if erasing and self.how is Cut.BEFORE:
                 self.half_erased.remove(offset // self.size)
             self.cut_at = None
+            self.undo.clear()  # no cache outlives the power
             raise PowerCut
 
     def torn(self, old, new, erasing):
