@@ -3,11 +3,9 @@
 import json
 from typing import Final
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.errors import KINDS, BLispError
 
 _LONGEST_MESSAGE: Final = 1000
-_KINDS: Final = frozenset(kind.name.lower() for kind in ErrorKind)
 
 
 def encode_refusal(error: BLispError) -> bytes:
@@ -22,7 +20,7 @@ def decode_refusal(payload: bytes) -> BLispError | None:
     except (ValueError, RecursionError):
         return None
     match record:
-        case {"error": str(kind), "message": str(message)} if kind in _KINDS:
+        case {"error": str(kind), "message": str(message)} if kind in KINDS:
             error = BLispError(kind, f"its agent says: {message[:_LONGEST_MESSAGE]}")
             match record:
                 case {"line": int(line), "column": int(column)} if line > 0 and column > 0:

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives import hpke
 
 from baremetalisp.owner.envelope import Payload
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.protocol.errors import KINDS, BLispError
 from baremetalisp.protocol.formats import RESULT_AAD
 from baremetalisp.protocol.replies import Answer
 
@@ -50,11 +50,11 @@ def open_result(
 def _parse_lines(plaintext: bytes) -> tuple[list[Answer], BLispError | None]:
     answers: list[Answer] = []
     try:
-        for line in plaintext.rstrip().splitlines():
-            match json.loads(line):
+        for line in plaintext.rstrip().split(b"\n"):
+            match _parse_line(line):
                 case {"ok": True, "text": str(text), "type": str(type_), "fuel": int(fuel)}:
                     answers.append(Answer(text, type_, fuel))
-                case {"ok": False, "error": str(kind), "message": str(message), **rest}:
+                case {"ok": False, "error": str(kind), "message": str(message), **rest} if kind in KINDS:
                     return answers, _error(kind, message, rest)
                 case _:
                     raise ValueError("neither an answer nor an error")
@@ -63,9 +63,15 @@ def _parse_lines(plaintext: bytes) -> tuple[list[Answer], BLispError | None]:
     return answers, None
 
 
+def _parse_line(line: bytes) -> object:
+    record = json.loads(line)
+    json.dumps(record, ensure_ascii=False).encode()  # JSON can spell a lone surrogate, which is not text
+    return record
+
+
 def _error(kind: str, message: str, details: dict[object, object]) -> BLispError:
     error = BLispError(kind, message, label=str(details.get("label", "")), hint=str(details.get("hint", "")))
     match details:
-        case {"line": int(line), "column": int(column), "length": int(length)}:
+        case {"line": int(line), "column": int(column), "length": int(length)} if line > 0 and column > 0:
             error.line, error.column, error.length = line, column, length
     return error

@@ -7,6 +7,7 @@ from baremetalisp.owner.envelope import Payload
 from baremetalisp.owner.keys import DevicePublicKey, OwnerPublicKey
 from baremetalisp.protocol.errors import BLispError
 from baremetalisp.protocol.formats import CLAIM_NONCE, CLAIM_PROFILE, CLAIM_UEID, TOKEN_AAD, TOKEN_PROFILE
+from baremetalisp.protocol.framing import LARGEST_INTEGER
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ def verify_token(
         owner_hash=payload.get("owner", bytes),
         allow_unsigned=payload.get("allow-unsigned", bool),
     )
+    if not 0 <= claims.api_version <= LARGEST_INTEGER:
+        raise BLispError("verification", "the token has no valid field 'api-version'")
     _expect("the token was made for a different nonce", payload.get(CLAIM_NONCE, bytes), nonce)
     if api is not None:
         text = api.encode() if isinstance(api, str) else api

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
-from baremetalisp.lang.diagnostics import Diagnostic
+from typing import Final
+
+from baremetalisp.lang.diagnostics import Diagnostic, ErrorKind
+
+KINDS: Final = frozenset(kind.name.lower() for kind in ErrorKind)
 
 
 class BLispError(Exception):
