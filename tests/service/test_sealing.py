@@ -139,6 +139,19 @@ def test_a_reply_size_out_of_range_is_refused_before_anything_runs(open_device, 
         open_device.eval(SECRET, reply_size=size)
 
 
+def test_what_a_job_read_leaves_no_trace_in_how_the_next_one_runs(owner):
+    bench = Bench().provision(owner)
+    bench.append("temp", [(0, 1)])
+    bench.append("wind", [(0, 1)])
+    costs = set()
+    for series in ("temp", "wind"):
+        bench.readings(series)
+        before = bench.board.chip.bytes_read
+        bench.readings("temp")
+        costs.add(bench.board.chip.bytes_read - before)
+    assert len(costs) == 1
+
+
 class Crash(BaseException):
     pass
 

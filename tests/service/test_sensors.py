@@ -22,19 +22,24 @@ def test_lines_become_readings_with_the_decimals_of_the_first(bench):
     assert bench.readings("wind speed") == "'([11 -3])"
 
 
-def test_a_line_may_arrive_in_pieces(bench):
-    assert send(bench, b"wind 1 12")["wind"].count == 0
-    send(bench, b"34\n")
+def test_a_line_is_durable_once_a_request_has_been_answered(bench):
+    send(bench, b"wind 1 1234\n")
     bench.restart()
     assert bench.readings("wind") == "'([1 1234])"
 
 
+@pytest.mark.parametrize("name", [" wind", "wind ", "wind  speed"])
+def test_a_sensor_that_no_line_could_name_is_refused(owner, name):
+    with refused("input", "single spaces"):
+        Bench().provision(owner, sensors=[name])
+
+
 def test_a_line_that_cannot_be_stored_exactly_is_counted_but_never_shown(bench):
     bad = [b"wind 2 7.77", b"wind 2.5 777", b"other 2 777", b"wind 777", b"wind 2 -", b"\xff 2 777"]
-    bad += [b"wind 2 " + b"7" * 19, b"wind 2 " + b"0" * 600 + b"777"]
+    bad += [b"wind 2 " + b"7" * 19, b"wind 2 " + b"0" * 600 + b"777", b"wind 2 7\x007"]
     send(bench, b"\n".join([b"wind 1 0.5", *bad, b"wind 3 4\n"]))
     assert bench.readings("wind") == "'([1 5] [3 40])"
-    assert bench.board.console == ["sensor: left out 8 line(s) that cannot be stored exactly"]
+    assert bench.board.console == ["sensor: left out 9 line(s) that cannot be stored exactly"]
 
 
 def test_a_burst_larger_than_the_capacity_keeps_the_newest(bench):

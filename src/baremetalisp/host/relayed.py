@@ -95,8 +95,9 @@ class RelayedConnection(Connection):
         if not any(series.sensor for series in info.series):
             hint = "name one with `init --sensor SERIES` when the device is created"
             raise BLispError("input", "the device has no series that a sensor may feed", hint=hint)
-        for start in range(0, len(data), SENSOR_BUFFER_BYTES):
-            self.emulator.send_to_secure_uart(data[start : start + SENSOR_BUFFER_BYTES])
+        room = SENSOR_BUFFER_BYTES // 2  # The kernel may still hold an unfinished line.
+        for start in range(0, len(data), room):
+            self.emulator.send_to_secure_uart(data[start : start + room])
             # The service stores what has arrived before it answers any request.
             self.exchange(encode_request(GetInfo()))
 

@@ -20,6 +20,7 @@ MIN_NONCE_BYTES: Final = 8
 MAX_NONCE_BYTES: Final = 64
 READING_BYTES: Final = 16
 READINGS_PER_MESSAGE: Final = 16_384
+MAX_SENSOR_LINE_BYTES: Final = 512
 
 
 class RequestTag(IntEnum):

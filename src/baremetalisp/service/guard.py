@@ -45,14 +45,21 @@ class Guard(World):
         if not job.names_this_device:
             raise denied(f"{called.name} needs a job signed for this device", "sign it with --for DEVICE.pub")
         last_serial = self.state.store().last_serial()
-        if job.serial <= last_serial:
+        if job.serial <= last_serial and not self.changed_for_good:
             raise denied(
                 f"this job's serial, {job.serial}, is not above {last_serial}, that of the last change",
                 "sign it again",
             )
         if not called.quiet:
+            if not called.undoable and not self.changed_for_good:
+                self.use_up_serial(job)
             self.changed = True
-            self.changed_for_good = self.changed_for_good or not called.undoable
+
+    def use_up_serial(self, job: Job) -> None:
+        """Before the effect, or the normal world could cancel the job just after it and then replay it."""
+        interrupted = Diagnostic(ErrorKind.DEVICE, "the job was interrupted, and may have had its effect")
+        self.state.store().commit_job_alone(job.serial, job.hash, self.seal.failure(interrupted))
+        self.changed_for_good = True
 
     def admit_first_secret_call(self, called: Native) -> None:
         store = self.state.owned_store()

@@ -67,5 +67,5 @@ class Platform(ABC):
         """Leave the reply to send should the service die before `reply`. Only a kernel can honour it."""
 
     def sensor_input(self) -> bytes:
-        """What the secure-only UART has received since the last call."""
+        """The whole lines that the secure-only UART has received since the last call."""
         return b""

@@ -94,6 +94,7 @@ def run_update(state: State, update: Update) -> bytes:
     seal = Seal(state, update.hash, api.text_hash, MIN_REPLY_SIZE)
     result = seal.result(seal.plaintext([Printed(str(update.version), "Int", 0)], None, 0))
     if not repeated:
+        state.loaded = None  # a commit that fails may hold all the same
         store.set_api(update.api_text, update.version)
         store.commit()
     state.loaded = api

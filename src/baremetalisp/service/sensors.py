@@ -7,17 +7,13 @@ exactly is left out. The console is told how many were, but never what they held
 from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.prim.integers import i64
+from baremetalisp.protocol.messages import MAX_SENSOR_LINE_BYTES
 from baremetalisp.service.platform import Platform
 from baremetalisp.service.store.chunks import Readings
 from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST, MAX_DECIMALS, Store
 
-MAX_LINE_BYTES: Final = 512
-LINE_FEED: Final = 0x0A
-CARRIAGE_RETURN: Final = 0x0D
-SPACE: Final = 0x20
-TAB: Final = 0x09
 PLUS: Final = 0x2B
 MINUS: Final = 0x2D
 POINT: Final = 0x2E
@@ -38,52 +34,50 @@ class Arrivals:
     readings: Readings
 
 
-class SensorFeed:
-    def __init__(self, platform: Platform) -> None:
-        self.platform = platform
-        self.line = bytearray()  # still without its end
+def check_sensor_name(name: str) -> None:
+    if b" ".join(words(name.encode())) != name.encode():
+        message = f'no sensor\'s line could name "{name}": it may have only single spaces, between words'
+        raise fault(ErrorKind.INPUT, message)
 
-    def poll(self, store: Store) -> None:
-        """Store the lines that have arrived since the last call."""
-        received = self.platform.sensor_input()
-        if len(received) == 0:
-            return
-        arrivals: dict[str, Arrivals] = {}
-        refused = 0
-        for byte in received:
-            if byte != LINE_FEED and byte != CARRIAGE_RETURN:
-                if len(self.line) <= MAX_LINE_BYTES:
-                    self.line.append(SPACE if byte == TAB else byte)
-            elif len(self.line) > 0:
-                if not add_line(store, bytes(self.line), arrivals):
-                    refused += 1
-                self.line = bytearray()
-        if refused > 0:
-            self.platform.log(f"sensor: left out {refused} line(s) that cannot be stored exactly")
-        for name, arrived in arrivals.items():
-            self.append(store, name, arrived)
 
-    def append(self, store: Store, name: str, arrived: Arrivals) -> None:
-        """As many as there is room for, since a sensor cannot send them again."""
-        times = arrived.readings.times
-        values = arrived.readings.values
-        done = 0
-        try:
-            while done < len(times):
-                series = store.series(name)
-                room = series.capacity if series.rolling else max(1, series.capacity - series.count)
-                end = min(len(times), done + room)
-                store.append_from_sensor(name, arrived.decimals, times[done:end], values[done:end])
-                store.commit()
-                done = end
-        except Fault as failure:
-            store.rollback()
-            self.platform.log(f"sensor: lost {len(times) - done} reading(s): {failure.diagnostic.message}")
+def words(text: bytes) -> list[bytes]:
+    return [word for word in text.split(b" ") if len(word) > 0]
+
+
+def store_arrivals(platform: Platform, store: Store) -> None:
+    """Store the lines that have arrived since the last call."""
+    arrivals: dict[str, Arrivals] = {}
+    refused = 0
+    for line in platform.sensor_input().replace(b"\r", b"\n").replace(b"\t", b" ").split(b"\n"):
+        if len(line) > 0 and not add_line(store, line, arrivals):
+            refused += 1
+    if refused > 0:
+        platform.log(f"sensor: left out {refused} line(s) that cannot be stored exactly")
+    for name, arrived in arrivals.items():
+        append(platform, store, name, arrived)
+
+
+def append(platform: Platform, store: Store, name: str, arrived: Arrivals) -> None:
+    """As many as there is room for, since a sensor cannot send them again."""
+    times = arrived.readings.times
+    values = arrived.readings.values
+    done = 0
+    try:
+        while done < len(times):
+            series = store.series(name)
+            room = series.capacity if series.rolling else max(1, series.capacity - series.count)
+            end = min(len(times), done + room)
+            store.append_from_sensor(name, arrived.decimals, times[done:end], values[done:end])
+            store.commit()
+            done = end
+    except Fault as failure:
+        store.rollback()
+        platform.log(f"sensor: lost {len(times) - done} reading(s): {failure.diagnostic.message}")
 
 
 def add_line(store: Store, line: bytes, arrivals: dict[str, Arrivals]) -> bool:
-    fields = [field for field in line.split(b" ") if len(field) > 0]
-    if len(line) > MAX_LINE_BYTES or len(fields) < 3:
+    fields = words(line)
+    if len(line) > MAX_SENSOR_LINE_BYTES or len(fields) < 3:
         return False
     spelled = b" ".join(fields[:-2])
     names = [name for name in store.settings.sensors if name.encode() == spelled]

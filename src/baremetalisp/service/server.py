@@ -31,7 +31,7 @@ from baremetalisp.service.natives import Native
 from baremetalisp.service.platform import Platform
 from baremetalisp.service.reports import attest, device_info
 from baremetalisp.service.running import run_job, run_unsigned, run_update
-from baremetalisp.service.sensors import SensorFeed
+from baremetalisp.service.sensors import check_sensor_name, store_arrivals
 from baremetalisp.service.signed import Job, authenticate
 from baremetalisp.service.state import State
 from baremetalisp.service.store.header import Settings
@@ -58,7 +58,6 @@ class Service:
         self.natives = offered_natives(natives)
         signatures = [NativeSignature(native.name, native.signature) for native in self.natives]
         self.state = State(platform, signatures, API_TEXT.encode())
-        self.sensors = SensorFeed(platform)
 
     def answer(self, message: bytes) -> bytes:
         """Any exception but a fault or a lack of memory is a bug, and stops the service."""
@@ -75,12 +74,12 @@ class Service:
         finally:
             store = self.state.opened
             if store is not None:
-                store.rollback()  # what a request has not committed must not outlive it
+                store.end_request()
 
     def poll_sensors(self) -> None:
         store = self.state.opened
         if store is not None and store.damage == "" and len(store.settings.sensors) > 0:
-            self.sensors.poll(store)
+            store_arrivals(self.state.platform, store)
 
     def dispatch(self, request: Request) -> bytes:
         if isinstance(request, Eval):
@@ -133,6 +132,8 @@ def checked_settings(request: Provision) -> Settings:
     # A key of small order gives no shared secret with any scalar at all, so a public one serves to find out.
     if x25519_shared(signing_key, sealing_key) is None:
         raise fault(ErrorKind.INPUT, "the owner's X25519 key has small order, so nothing can be sealed to it")
+    for name in request.sensors:
+        check_sensor_name(name)
     return Settings(signing_key, sealing_key, request.allow_unsigned, request.sensors)
 
 

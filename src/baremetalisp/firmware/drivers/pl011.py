@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from baremetalisp.firmware.drivers.uart import NOTHING, Uart
+from baremetalisp.firmware.drivers.uart import GARBLED, NOTHING, Uart
 from baremetalisp.firmware.region import Region
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.memory import load32, store32
@@ -17,6 +17,7 @@ LINE_CONTROL: Final = 0x2C
 CONTROL: Final = 0x30
 INTERRUPT_MASK: Final = 0x38
 
+RECEIVE_ERRORS: Final = 0xF00  # Framing, parity, break and overrun, beside the byte in DATA.
 RECEIVER_EMPTY: Final = 1 << 4
 TRANSMITTER_FULL: Final = 1 << 5
 EIGHT_BITS_WITH_FIFOS: Final = 0x70
@@ -45,7 +46,8 @@ class Pl011(Uart):
     def get(self) -> i64:
         if load32(self.base + FLAGS) & RECEIVER_EMPTY != 0:
             return NOTHING
-        return load32(self.base + DATA) & 0xFF
+        received = load32(self.base + DATA)
+        return received & 0xFF if received & RECEIVE_ERRORS == 0 else GARBLED
 
     def listen(self, enabled: bool) -> None:
         store32(self.base + INTERRUPT_MASK, ON_RECEIVE_OR_TIMEOUT if enabled else 0)

@@ -8,6 +8,7 @@ from baremetalisp.prim.integers import i64
 from baremetalisp.prim.memory import load8
 
 NOTHING: Final = -1
+GARBLED: Final = 0  # No sensor's line may hold this byte.
 HEX_DIGITS: Final = b"0123456789abcdef"
 
 
@@ -24,7 +25,7 @@ class Uart(ABC):
 
     @abstractmethod
     def get(self) -> i64:
-        """The next byte received, or NOTHING."""
+        """The next byte received, or NOTHING. A sensor's UART gives GARBLED after an error or an overrun."""
 
     @abstractmethod
     def listen(self, enabled: bool) -> None:

@@ -1,10 +1,19 @@
-"""Holds what the secure UART receives until the service asks for it."""
+"""Holds what the secure UART receives until the service asks for it.
+
+An unfinished line stays here. The normal world can restart the service, and the rest of a line whose start
+had been lost with it could pass for another series' reading.
+"""
+
+from typing import Final
 
 from baremetalisp.firmware.buffer import Buffer
 from baremetalisp.firmware.drivers.uart import NOTHING, Uart
 from baremetalisp.firmware.layout import SENSOR_BUFFER_BYTES
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.memory import copy, fill
+from baremetalisp.protocol.messages import MAX_SENSOR_LINE_BYTES
+
+LINE_ENDS: Final = (0x0A, 0x0D)
 
 
 class Sensor:
@@ -12,6 +21,7 @@ class Sensor:
         self.uart = uart
         self.buffer = Buffer(SENSOR_BUFFER_BYTES)
         self.length: i64 = 0
+        self.line_start: i64 = 0  # Of the unfinished line.
 
     def receive(self) -> None:
         """Once the buffer is full, further bytes wait in the UART."""
@@ -22,18 +32,27 @@ class Sensor:
             byte = uart.get()
             if byte == NOTHING:
                 return
+            self.keep(byte)
+        uart.listen(False)
+
+    def keep(self, byte: i64) -> None:
+        """Of a line that is too long, keep only enough to show that it is."""
+        ends_line = byte in LINE_ENDS
+        if ends_line or self.length - self.line_start <= MAX_SENSOR_LINE_BYTES:
             self.buffer.data[self.length] = byte
             self.length += 1
-        uart.listen(False)
+        if ends_line:
+            self.line_start = self.length
 
     def take(self, destination: i64, room: i64) -> i64:
         """Move as much as fits to memory that the caller vouches for. Returns how much there was."""
         self.receive()
-        waiting = self.length
+        waiting = self.line_start
         taken = min(waiting, room)
         uart = self.uart
         if uart is not None and taken > 0:
-            self.length = waiting - taken
+            self.length -= taken
+            self.line_start -= taken
             copy(destination, self.buffer.address(0, taken), taken)
             copy(self.buffer.address(0, self.length), self.buffer.address(taken, self.length), self.length)
             fill(self.buffer.address(self.length, taken), 0, taken)

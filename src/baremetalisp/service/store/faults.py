@@ -11,6 +11,14 @@ def damaged(what: str) -> Fault:
     )
 
 
+def in_doubt(cause: str) -> Fault:
+    return fault(
+        ErrorKind.STORAGE,
+        f"{cause} during a commit, so the change may or may not have been made",
+        "look at `blisp info` before repeating it",
+    )
+
+
 def full() -> Fault:
     return fault(
         ErrorKind.STORAGE,

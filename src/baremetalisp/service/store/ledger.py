@@ -6,7 +6,7 @@ from baremetalisp.lang.diagnostics import Fault
 from baremetalisp.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.prim.integers import i64
 from baremetalisp.service.store.catalog import CATALOG, Catalog, decode_catalog, encode_catalog
-from baremetalisp.service.store.faults import damaged
+from baremetalisp.service.store.faults import damaged, in_doubt
 from baremetalisp.service.store.journal import Journal
 from baremetalisp.service.store.medium import FIRST_DATA_SECTOR, Medium
 from baremetalisp.service.store.reclaim import Evacuation, Survey
@@ -27,7 +27,7 @@ class Ledger:
         self.root: Place | None = None  # where `committed` is
         self.staged: Catalog | None = None
         self.damage = ""  # if set, `committed` is only the newest catalog that can still be read
-        self.unsure = False  # a commit failed half-way, so only the flash knows whether it holds
+        self.unsure = False  # a commit or a load stopped half-way, so only the flash knows the state
         self.pinned: set[int] = set()  # sectors of an unfinished append
         # Readings must leave the owner room for an API text, a reply and the reply that replaces it.
         for_owner = 3 * (MAX_TEXT_BYTES * 9 // 8 // medium.sector_size + 1)
@@ -36,6 +36,7 @@ class Ledger:
 
     def load(self) -> None:
         """Read the newest state from flash. A damaged store is not written to."""
+        self.unsure = True
         self.damage = "" if self.journal.scan() else "the newest commit record is not what was written"
         self.committed = Catalog()
         self.root = None
@@ -78,6 +79,13 @@ class Ledger:
             self.staged = staged
         return staged
 
+    def edit_apart(self, reserve: i64) -> Catalog:
+        """A catalog to change and pass to `write_commit`, without what is staged."""
+        self.prepare(reserve)
+        if self.damage != "":
+            raise damaged(self.damage)
+        return self.committed.copy()
+
     def prepare(self, reserve: i64) -> None:
         """Get ready to write. Compaction commits, so it runs only while nothing is staged."""
         self.view()
@@ -97,7 +105,12 @@ class Ledger:
     def write_commit(self, catalog: Catalog) -> None:
         root = self.volume.write_chain(encode_catalog(catalog))
         self.unsure = True
-        self.journal.commit(root, self.volume.head)
+        try:
+            self.journal.commit(root, self.volume.head)
+        except Fault as failure:
+            raise in_doubt(failure.diagnostic.message) from None
+        except MemoryError:
+            raise in_doubt("the device ran out of memory") from None
         self.committed = catalog
         self.root = root
         self.damage = ""

@@ -1,5 +1,7 @@
 """Reading a series, adding to its end and dropping from its start."""
 
+from typing import Final
+
 from baremetalisp.prim.integers import i64
 from baremetalisp.service.store.catalog import Extent, Series
 from baremetalisp.service.store.chunks import (
@@ -13,6 +15,8 @@ from baremetalisp.service.store.chunks import (
 )
 from baremetalisp.service.store.volume import Volume
 
+NO_CHUNKS: Final[list[Extent]] = []
+
 
 class Scanner:
     """Finds readings by position. It remembers one index page, since a fold asks for it 64 times."""
@@ -20,7 +24,11 @@ class Scanner:
     def __init__(self, volume: Volume) -> None:
         self.volume = volume
         self.page: Extent | None = None
-        self.chunks: list[Extent] = []
+        self.chunks = NO_CHUNKS
+
+    def forget(self) -> None:
+        self.page = None
+        self.chunks = NO_CHUNKS
 
     def read(self, series: Series, position: i64, start: int, end: int) -> Readings | None:
         page_start = -series.skipped

@@ -111,7 +111,15 @@ class Store:
         catalog.api_version = version
 
     def record_job(self, serial: int, job_hash: bytes, reply: bytes) -> None:
-        catalog = self.ledger.edit(COMPACTION_RESERVE)
+        self.put_job(self.ledger.edit(COMPACTION_RESERVE), serial, job_hash, reply)
+
+    def commit_job_alone(self, serial: int, job_hash: bytes, reply: bytes) -> None:
+        """Record the job durably at once. What is staged stays staged."""
+        catalog = self.ledger.edit_apart(COMPACTION_RESERVE)
+        self.put_job(catalog, serial, job_hash, reply)
+        self.ledger.write_commit(catalog)
+
+    def put_job(self, catalog: Catalog, serial: int, job_hash: bytes, reply: bytes) -> None:
         catalog.reply = self.volume.write_chain(reply)
         catalog.serial = serial
         catalog.job_hash = job_hash
@@ -135,6 +143,11 @@ class Store:
 
     def rollback(self) -> None:
         self.ledger.rollback()
+
+    def end_request(self) -> None:
+        """Drop what it has not committed, and the page that it read last, which may depend on a secret."""
+        self.rollback()
+        self.scanner.forget()
 
     def begin_append(self, name: str, decimals: i64) -> None:
         """Start an append from the normal world, in place of any unfinished one.
