@@ -49,6 +49,7 @@ def stored(folder):
 
 def test_the_seattle_temperatures_are_stored_exactly(backend, tmp_path, capsys):
     Device.create(tmp_path, OWNER.public, backend=backend).close()
+    capsys.readouterr()  # The first use of a backend may have said that it was building.
     assert run([*arguments(SEATTLE, tmp_path), "--time", "date"]) == 0
     assert capsys.readouterr() == (
         "",
@@ -84,7 +85,7 @@ def test_a_bad_cell_at_the_end_of_a_long_file_stores_nothing(ingest, folder):
 
 def test_the_decimals_of_a_series_cannot_be_changed_but_values_can_be_rounded(ingest, folder):
     ingest("temp\n1\n", "--decimals", "1")
-    assert "has 1 decimals" in ingest("temp\n2.26\n", "--decimals", "2")[1]["message"]
+    assert "made with --decimals 1" in ingest("temp\n2.26\n", "--decimals", "2")[1]["message"]
     assert ingest("temp\n2.26\n", "--round")[0] == 0
     assert stored(folder) == [(0, 10), (1, 23)]
 

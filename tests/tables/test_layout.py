@@ -43,6 +43,9 @@ def test_encodings_and_line_ends_make_no_difference(encoding, line_end):
         CLEAN.replace("here\n", "here\n# the sensor moved, again\n"),
         CLEAN.replace("date,temp", " DATE ,\N{NO-BREAK SPACE}Temp\N{ZERO WIDTH SPACE}"),
         CLEAN.replace("date,temp", "# date,Temp (°F)"),
+        CLEAN.replace("date,temp", "date,Temp °F"),
+        CLEAN.replace("place\n", "place\nUTC,degF,\n"),
+        CLEAN.replace("place\n", "place\n,[m/s],\n"),
         CLEAN.replace(",here\n", ",here\n\ufeffdate,temp,place\n"),
         CLEAN.replace(",here", ',"one,\n""two"";three"'),
         '"date", "temp"\n"2010-01-01", "39,4"\n"2010-01-02", "-1,5"\n',
@@ -96,6 +99,18 @@ def test_a_wrong_name_lists_the_real_ones(choices):
     assert error.hint == 'did you mean "temp"?'
 
 
+@pytest.mark.parametrize(
+    ("column", "hint"), [("TEMPERATUR", 'did you mean "Temperature outside"?'), ("2", "written '#2'")]
+)
+def test_a_name_that_is_nearly_right_gets_a_hint(column, hint):
+    assert hint in refusal("date,Temperature outside\n2010-01-01,1\n", column=column).hint
+
+
+@pytest.mark.parametrize("rows", ["x,warm\n", "2010-01-01,°C\n", "x,1\nx,°C\n"])
+def test_a_bad_cell_is_not_taken_for_units(rows):
+    assert "is not a number" in refusal("date,temp\n" + rows, time=None).message
+
+
 def test_empty_cells_are_skipped_and_counted():
     table, found = read(CLEAN + "".join(f"2010-01-03,{cell},x\n" for cell in ["", " ", "NA", "n/a", "#N/A"]))
     assert (found, table.skipped) == (EXPECTED, 5)
@@ -122,8 +137,10 @@ def test_a_line_that_would_be_misread_is_refused(line, message):
     assert message in refusal(CLEAN + line).message
 
 
-def test_a_total_is_not_stored_as_a_reading_and_can_be_left_out():
-    text = CLEAN + "Total,37.9,\n"
+@pytest.mark.parametrize("label", ["Total", "Mean:", "Summe"])
+@pytest.mark.parametrize("margin", ["", ","])
+def test_a_total_is_not_stored_as_a_reading_and_can_be_left_out(label, margin):
+    text = "".join(margin + line for line in f"{CLEAN}{label},37.9,\n".splitlines(keepends=True))
     assert "--skip-line 4" in refusal(text, time=None).hint
     assert readings(text, skip_lines={4}) == EXPECTED
 
@@ -133,7 +150,7 @@ def test_a_total_is_not_stored_as_a_reading_and_can_be_left_out():
     [
         (b"", "empty"),
         (b"date,temp\n", "has no readings"),
-        (b"date,temp\n1,NA\n", "only 1 empty"),
+        (b"date,temp\n1,NA\n", "only empty cells"),
         (b"\xd0\xcf\x11\xe0....", ".xls"),
         (b"\x1f\x8b\x08", "gzip"),
         (b"PK\x03\x04 and no more", "ZIP"),

@@ -43,12 +43,26 @@ def test_what_is_not_plainly_a_number_is_refused(cell):
     assert refusal(["1", cell], values).message == f'line 3, column 2 (temp): "{cell}" is not a number'
 
 
-@pytest.mark.parametrize(("cell", "delimiter"), [("1,234", ";"), ("1.234", ";"), ("1,234", ",")])
+@pytest.mark.parametrize(("cell", "delimiter"), [("1.234", ";"), ("1,234", "\t")])
 def test_an_ambiguous_mark_is_refused_until_an_option_settles_it(cell, delimiter):
     error = refusal([cell, "7"], values, delimiter=delimiter)
     assert "could mean" in error.message and "--decimal-mark" in error.hint
     assert values([cell], delimiter, decimal_mark=cell[1]) == ([1234], 3)
     assert values([cell], delimiter, decimal_mark={",": ".", ".": ","}[cell[1]]) == ([1234], 0)
+
+
+@pytest.mark.parametrize(
+    ("text", "decimals"),
+    [('x,temp\nx,"1,234"\n', 0), ("x;temp\nx;1,234\n", 3), ("x\ttemp\n14.03.2010\t1,234\n", 3)],
+)
+def test_a_comma_means_what_is_customary_in_such_a_file_and_a_note_says_so(text, decimals):
+    table, found = read(text, time=None)
+    assert (found, table.decimals) == ([(0, 1234)], decimals)
+    assert "--decimal-mark" in table.notes[0]
+
+
+def test_a_comma_is_in_doubt_when_the_delimiter_and_the_dates_disagree():
+    assert "could mean" in refusal('date,temp\n14.03.2010,"1,234"\n').message
 
 
 def test_three_decimals_in_a_plain_csv_are_decimals():

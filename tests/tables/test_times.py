@@ -49,6 +49,19 @@ def utc(*parts):
         "Sun Mar 14 15:09:00 UTC 2010",
         "Sun Mar 14 2010 16:09:00 GMT+0100 (Central European Time)",
         "2010年3月14日 15時09分",
+        "2010/3/14(日) 午後 3:09",
+        "Sun 14/03/2010 15:09",
+        "14. März 2010, 15:09 Uhr",
+        "14-Mrz-10 15:09",
+        "dimanche 14 mars 2010 à 15h09",
+        "14 de marzo de 2010 3:09 p. m.",
+        "14 mrt 2010 15:09",
+        "14.3.2010 klo 15.09",
+        "14.03.2010 15.09.00",
+        "2010-03-14_15-09-00",
+        "20100314_150900",
+        "14/Mar/2010:16:09:00 +0100",
+        "2010-03-14 16:09:00 +01:00 CET",
         "1268579340",
         "1268579340.0",
         "1,268,579,340",
@@ -66,6 +79,10 @@ def test_one_moment_is_read_however_it_is_written(cell):
         ("19580329.0", utc(1958, 3, 29)),
         ("29 Mar 1958", utc(1958, 3, 29)),
         ("29-Mar-70", utc(1970, 3, 29)),
+        ("29-Mar-58", utc(1958, 3, 29)),
+        ("mar. 5 janv. 2010", utc(2010, 1, 5)),
+        ("1ER AOÛT 2010", utc(2010, 8, 1)),
+        ("03/2010", utc(2010, 3, 1)),
         ("1659/01/02", utc(1659, 1, 2)),
         ("-371174400", utc(1958, 3, 29)),
         ("2010-03", utc(2010, 3, 1)),
@@ -91,6 +108,10 @@ def test_edges_of_the_calendar_and_the_clock(cell, expected):
         ("12:30", "has no date"),
         ("14 March", "not a date"),
         ("Monday", "not a date"),
+        ("14 jui 2010", "not a date"),
+        ("1 June July 2010", "not a date"),
+        ("about 14 March 2010", "not a date"),
+        ("31 Juni 2010", "not a day of the calendar"),
         ("2010-01-01 10:00 CST", "names the zone CST"),
         ("1268579340000", "thousands of years"),
         ("21273", "spreadsheet's days"),
@@ -118,9 +139,19 @@ def test_an_ambiguous_order_is_refused_until_an_option_settles_it():
     assert times(cells, date_order="mdy")[1] == utc(2010, 3, 4)
 
 
-def test_a_short_year_may_come_first():
-    assert "--date-order ymd" in refusal(["13/04/10"], times).hint
+def test_a_short_year_comes_last_unless_the_dates_suggest_otherwise():
+    table, found = read(table_of(["13/04/10", "14/04/10"]))
+    assert found[1] == (utc(2010, 4, 14), 1) and "13 April 2010" in table.notes[0]
+    assert "--date-order ymd" in refusal(["13/04/10", "13/04/11"], times).hint
     assert times(["13/04/10"], date_order="ymd") == [utc(2013, 4, 10)]
+
+
+@pytest.mark.parametrize(("cell", "form"), [("1958", "%Y"), ("195801", "%Y%m"), ("1958010100", "%Y%m%d%H")])
+def test_seconds_that_look_like_dates_get_a_note_that_names_the_format(cell, form):
+    table, found = read(table_of([cell]))
+    assert found == [(int(cell), 1)] and table.notes[0].endswith(f"--time-format {form}")
+    assert times([cell], time_format=form) == [utc(1958, 1, 1)]
+    assert read(table_of([cell, "7"]))[0].notes == []
 
 
 def test_dotted_dates_are_day_first_and_a_note_says_so():

@@ -69,3 +69,7 @@ def test_rows_beyond_the_declared_size_are_read():
 
 def test_a_damaged_sheet_is_an_input_error():
     assert "cannot be read" in refusal(with_xml_changed(workbook(data=ROWS), b"</sheetData>", b"<")).message
+
+
+def test_a_sheet_of_notes_that_names_the_column_is_passed_over():
+    assert readings(workbook(notes=[["date", "temp"], ["the day", "in °F"]], data=ROWS)) == EXPECTED

@@ -14,7 +14,9 @@ Row: TypeAlias = tuple[int, list[Cell]]  # its line, from 1, and its cells
 _DASHES: Final = "\N{MINUS SIGN}\N{HYPHEN}\N{FIGURE DASH}\N{EN DASH}\N{EM DASH}"
 _PLAIN: Final = str.maketrans(_DASHES + "\N{RIGHT SINGLE QUOTATION MARK}", "-" * len(_DASHES) + "'")
 
-_MISSING: Final = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--"})
+_MISSING: Final = frozenset(
+    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "null", "none", "\\n", "-", "--"}
+)
 
 
 class BadCell(Exception):

@@ -1,6 +1,6 @@
 """Works out which of several conventions a column follows, such as day first or month first."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Generic, TypeAlias, TypeVar
@@ -25,9 +25,11 @@ class Doubt:
 class Elimination(Generic[T]):
     """Every cell rules out the conventions under which it is invalid."""
 
-    def __init__(self, descriptions: Sequence[str], chosen: int | None, hint: str) -> None:
-        self.descriptions = descriptions
-        self.viable = list(range(len(descriptions))) if chosen is None else [chosen]
+    def __init__(
+        self, count: int, describe: Callable[[Sequence[int]], str], chosen: int | None, hint: str
+    ) -> None:
+        self.describe = describe
+        self.viable = list(range(count)) if chosen is None else [chosen]
         self.hint = hint
         self.reason = "the options say"
         self.doubts: dict[tuple[int, int], Doubt] = {}
@@ -35,9 +37,8 @@ class Elimination(Generic[T]):
     def observe(self, line: int, cell: Cell, meanings: Meanings[T]) -> None:
         viable = [convention for convention in self.viable if meanings[convention] is not None]
         if not viable:
-            needed = next(index for index, meaning in enumerate(meanings) if meaning is not None)
-            others = " or ".join(dict.fromkeys(self.descriptions[index] for index in self.viable))
-            problem = f"is valid only as {self.descriptions[needed]}, but {self.reason} {others}"
+            needed = self.describe([index for index, meaning in enumerate(meanings) if meaning is not None])
+            problem = f"is valid only as {needed}, but {self.reason} {self.describe(self.viable)}"
             raise BadCell(problem, self.hint)
         if len(viable) < len(self.viable):
             self.viable = viable

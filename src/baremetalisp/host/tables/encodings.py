@@ -16,7 +16,9 @@ _MARKS: Final = {
 }
 
 # Western text that happens to decode as Shift JIS gives lone kanji between Latin letters.
-_JAPANESE: Final = re.compile(r"[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|\d[年月日]|\uff0d\d")
+_JAPANESE: Final = re.compile(
+    r"[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]{2}|\d[年月日]|\([日月火水木金土]\)|\uff0d\d"
+)
 
 
 def likely_encodings(file: BinaryIO, chosen: str | None) -> list[str]:

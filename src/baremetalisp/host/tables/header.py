@@ -13,7 +13,7 @@ from baremetalisp.protocol.errors import BLispError
 PREVIEW_ROWS: Final = 200
 
 _POSITION: Final = re.compile(r"#([1-9]\d{0,5})")
-_UNIT: Final = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_UNIT: Final = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|(?:in |/ ?)?(?:°[CF]?|%))$")
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ def find_header(rows: Sequence[Row], names: Sequence[str]) -> Header | None:
         return _header_by_position(rows, names)
     found = [row for row in rows if all(_matches(row[1], name) for name in names)]
     # A title, or a line such as "Measure,temp", may have the name as well, but no number stands under it.
-    best = max(found, key=lambda row: (_heads_a_number(rows, row, names[0]), _filled(row[1])), default=None)
+    best = max(found, key=lambda row: (heads_a_number(rows, row, names[0]), _filled(row[1])), default=None)
     return None if best is None else Header(*best)
 
 
-def _heads_a_number(rows: Sequence[Row], header: Row, name: str) -> bool:
+def heads_a_number(rows: Sequence[Row], header: Row, name: str) -> bool:
     index = _matches(header[1], name)[0]
     for line, cells in rows:
         if line > header[0] and index < len(cells) and not is_missing(cells[index]):
@@ -95,8 +95,12 @@ def missing_column(rows: Sequence[Row], names: Sequence[str]) -> BLispError:
     name = next((name for name in names if not _matches(cells, name)), names[0])
     titles = [plain(str(cell)) for cell in cells if cell != ""]
     listed = ", ".join(map(quoted, titles[:50])) + (", ..." if len(titles) > 50 else "")
-    if close := difflib.get_close_matches(name, titles, n=1):
-        hint = f"did you mean {quoted(close[0])}?"
+    keys = {_key(title): title for title in titles}
+    starting = [key for key in keys if _key(name) and key.startswith(_key(name))]
+    if close := starting or difflib.get_close_matches(_key(name), keys, n=1):
+        hint = f"did you mean {quoted(keys[close[0]])}?"
+    elif name.isdecimal():
+        hint = f"a column's position is written '#{name}'"
     elif any(is_number(cell) for cell in cells):
         hint = "in a table with no header, name a column by its position, such as '#2'"
     else:

@@ -31,7 +31,7 @@ def store_table(
     known = device.info()["series"].get(series)
     if known is not None and known["count"] > 0:
         if decimals not in (None, known["decimals"]):
-            message = f'series "{series}" has {known["decimals"]} decimals, which --decimals cannot change'
+            message = f'series "{series}" was made with --decimals {known["decimals"]}, which cannot change'
             raise BLispError("input", message, hint="leave the option out, or use a new series")
         decimals = known["decimals"]
     if decimals is None:

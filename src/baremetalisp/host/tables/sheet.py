@@ -1,5 +1,6 @@
 """The rows of one table, and which of them hold data."""
 
+import re
 from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final
@@ -8,7 +9,12 @@ from baremetalisp.host.tables.cells import Cell, Row, is_blank, plain, quoted
 from baremetalisp.host.tables.header import Header
 from baremetalisp.protocol.errors import BLispError
 
-_SUMMARIES: Final = frozenset({"total", "totals", "grand total", "subtotal", "sum", "average", "合計"})
+_SUMMARIES: Final = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|average|mean|summe|gesamt|mittelwert|moyenne|合計|平均):?", re.IGNORECASE
+)
+_UNIT: Final = re.compile(
+    r"[(\[]\D.*[)\]]|°.*|%|deg.{0,12}|[^\W\d]{1,4}/[^\W\d]{1,3}\d?|[CFK]|[mck]?m|[hk]?Pa|m?bar|[kM]?Wh?|m?[VA]|pp[mb]"
+)
 
 
 def skip_hint(line: int) -> str:
@@ -56,6 +62,13 @@ def _is_comment(cells: list[Cell], width: int) -> bool:
 
 def refuse_summary(line: int, cells: Sequence[Cell]) -> None:
     """With no time to give it away, a row of totals would pass for a reading."""
-    if plain(str(cells[0])).casefold().rstrip(":") in _SUMMARIES:
-        message = f"line {line} starts with {quoted(cells[0])}, so it seems to sum up the readings"
-        raise BLispError("input", message, line, 1, hint=skip_hint(line))
+    index = next((index for index, cell in enumerate(cells) if cell != ""), 0)
+    if _SUMMARIES.fullmatch(plain(str(cells[index]))):
+        message = f"line {line} starts with {quoted(cells[index])}, so it seems to sum up the readings"
+        raise BLispError("input", message, line, index + 1, hint=skip_hint(line))
+
+
+def is_units(cells: Sequence[Cell], value: Cell) -> bool:
+    """Whether a row below the header gives units: one for the value, and no number or date."""
+    has_data = any(plain(str(cell))[:1].isdecimal() for cell in cells)
+    return not has_data and _UNIT.fullmatch(plain(str(value))) is not None

@@ -14,7 +14,7 @@ from baremetalisp.host.tables.convention import Meanings
 from baremetalisp.host.tables.header import PREVIEW_ROWS
 from baremetalisp.host.tables.numbers import Number, as_text, rescale
 from baremetalisp.host.tables.options import Options
-from baremetalisp.host.tables.sheet import Sheet, refuse_summary
+from baremetalisp.host.tables.sheet import Sheet, is_units, refuse_summary
 from baremetalisp.host.tables.source import open_seekable, open_sheet
 from baremetalisp.protocol.errors import BLispError
 
@@ -63,7 +63,7 @@ class Table:
                 advanced()
         self._save(block)
         if self.count == 0:
-            empty = f", only {self.skipped} empty cells" if self.skipped else ""
+            empty = ", only empty cells" if self.skipped else ""
             raise BLispError("input", f"column {quoted(self._options.column)} has no readings{empty}")
         self._mark = self._values.settle(sheet.delimiter, self.notes)
         if self._times is not None:
@@ -71,7 +71,7 @@ class Table:
 
     def _entries(self, sheet: Sheet) -> Iterator[_Entry]:
         values, times = self._values, self._times
-        for line, cells in sheet.data_rows(self._options.skip_lines):
+        for position, (line, cells) in enumerate(sheet.data_rows(self._options.skip_lines)):
             cell = cells[values.column.index]
             if line <= sheet.header.line + PREVIEW_ROWS:
                 values.observe_neighbours(cells)
@@ -79,6 +79,8 @@ class Table:
                 self.skipped += 1
                 if times is not None:
                     times.observe_without_value(line, cells)
+            elif position == 0 and is_units(cells, cell):
+                self.notes.append(f"line {line} was taken for the header's units")
             elif times is None:
                 refuse_summary(line, cells)
                 yield line, (), values.observe(line, cell)

@@ -3,17 +3,16 @@
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from functools import lru_cache
 from typing import Final
 
 from baremetalisp.host.tables.cells import BadCell, Cell, cell_content
 from baremetalisp.host.tables.convention import Meanings
+from baremetalisp.host.tables.dates import days_since_1970
 from baremetalisp.host.tables.numbers import number_meanings
 
-# A column's convention is one of these orders, or else that it counts seconds.
-DATE_ORDERS: Final = ("dmy", "mdy", "ymd")
+# A column's convention is one of the date orders, or else that it counts seconds.
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST, SECONDS = range(4)
 
 _MAX_CHARACTERS: Final = 200
@@ -29,27 +28,26 @@ COUNTING_FORMATS: Final = {
     "excel": (Fraction(_DAY), -25_569 * _DAY),
 }
 
-_FORMAT_HINT: Final = "--time-format takes a pattern such as '%d %b %Y %H.%M'"
-
 _COUNT: Final = re.compile(r"[-+]?\d[\d,]*(?:\.\d*)?(?:[eE][-+]?\d+)?")
 _CLOCK: Final = re.compile(
-    r"""(?:T|\bat\ |(?<![\d:+]))
+    r"""(?:T|\bat\ |(?<=\d{4}):(?=\d\d:\d\d:)|(?P<japanese_half>午[前後])\ ?|(?<![\d:+]))
     (?P<hour>\d{1,2})
-    (?: [:時](?P<minute>\d{1,2}) (?:[:分](?P<second>\d{1,2}) (?:[.,](?P<fraction>\d+))?)? [分秒]?
-      | 時 | (?=\ ?[ap]\.?m\b)  # an hour alone must show that it is one
+    (?: [:時h](?P<minute>\d{1,2}) (?:[:分](?P<second>\d{1,2}) (?:[.,](?P<fraction>\d+))?)? [分秒]?
+      | 時 | (?=\ ?[ap]\.?\ ?m\b)  # an hour alone must show that it is one
     )
-    (?:\ ?(?P<half>[ap])\.?m\b\.?)?
+    (?:\ ?(?P<half>[ap])\.?\ ?m\b\.?)?
     (?:\ ?(?:Z|UTC?|GMT)(?![a-z]))?
     (?: \ ?(?P<sign>[-+]) (?P<zone_hour>\d{1,2}) (?::?(?P<zone_minute>\d{2}))? (?!\d)
-        (?:\ ?(?:UTC|\([^)]*\)|\[[^]]*\]))?  # the zone's name adds nothing to its offset
+        (?:\ ?(?:UTC|[A-Z]{2,3}T$|\([^)]*\)|\[[^]]*\]))?  # the zone's name adds nothing to its offset
     )?
     """,
     re.VERBOSE | re.IGNORECASE,
 )
-_NUMERIC_DATE: Final = re.compile(r"(\d{1,4}) ?[-/.年] ?(\d{1,2}) ?[-/.月] ?(\d{1,4})[.日]?")
-_YEAR_AND_MONTH: Final = re.compile(r"(\d{4})[-/年](\d{1,2})月?")
-_ISO_START: Final = re.compile(r"\d{4}(?:-\d\d-\d\d|\d{4}|-?W\d\d-?\d)(?:$|[T ]\d\d(?::|\d\d|$))")
-_ZONE_NAME: Final = re.compile(r"\b(?!SAT\b|OCT\b|SEPT\b)[A-Z]{2,3}T\b")
+# A clock with no colons, as in "14.3.2010 klo 15.09" and "2010-03-14_15-09-00", follows a whole date.
+_LOOSE_CLOCK: Final = re.compile(
+    r"(\d+[-/.]\w+[-/.]\d+(?:[ _T]|,? [a-z]+\.? ))(\d\d?)([-.])(\d\d)(?:\3(\d\d))?(?![-\d])"
+)
+_ISO_START: Final = re.compile(r"\d{4}(?:-\d\d-\d\d|\d{4}|-?W\d\d-?\d)(?:$|[T _]\d\d(?::|\d\d|$))")
 
 
 class TimeParser:
@@ -112,13 +110,15 @@ class TimeParser:
         return (seconds,) * 4 if abs(seconds) >= 10**8 else (None, None, None, seconds)
 
     def _written(self, text: str) -> Meanings[int]:
+        if loose := _LOOSE_CLOCK.match(text):
+            text = loose[1] + ":".join(filter(None, loose.group(2, 4, 5))) + text[loose.end() :]
         clock = _CLOCK.search(text)
         seconds = 0
         if clock is not None:
             text = f"{text[: clock.start()]} {text[clock.end() :]}".strip(" ,_")
             seconds = _clock_seconds(clock)
             self.cut_fractions |= bool((clock["fraction"] or "").strip("0"))
-        return (*(None if day is None else day * _DAY + seconds for day in _days(text)), None)
+        return (*(None if day is None else day * _DAY + seconds for day in days_since_1970(text)), None)
 
 
 def days_or_seconds() -> BadCell:
@@ -135,69 +135,12 @@ def _clock_seconds(clock: re.Match[str]) -> int:
     hour, minute, second, zone_hour, zone_minute = (
         int(part or 0) for part in clock.group("hour", "minute", "second", "zone_hour", "zone_minute")
     )
-    if minute > 59 or second > 60 or (hour, minute, second) > ((12, 59, 60) if clock["half"] else (24, 0, 0)):
+    half = clock["half"] or clock["japanese_half"]
+    if minute > 59 or second > 60 or (hour, minute, second) > ((12, 59, 60) if half else (24, 0, 0)):
         raise BadCell("has no such time of day")
     if zone_hour > 23 or zone_minute > 59:
         raise BadCell("has no such offset from UTC")
-    if clock["half"]:
-        hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
+    if half:
+        hour = hour % 12 + (12 if half in ("p", "P", "午後") else 0)
     offset = (zone_hour * 60 + zone_minute) * (-60 if clock["sign"] == "-" else 60)
     return hour * 3600 + minute * 60 + second - offset
-
-
-@lru_cache(maxsize=4096)
-def _days(text: str) -> Meanings[int]:
-    """Days since 1970, for each of the date orders."""
-    if not text:
-        raise BadCell("has no date", "name the date's column with --time, and this one with --time-of-day")
-    if zone := _ZONE_NAME.search(text):
-        raise BadCell(
-            f"names the zone {zone[0]}, and such names mean different offsets in different countries",
-            "write the offset, as in -05:00",
-        )
-    if match := _NUMERIC_DATE.fullmatch(text):
-        a, b, c = match.groups()
-        days = (_day(a, b, c),) * 3 if len(a) == 4 else (_day(c, b, a), _day(c, a, b), _day(a, b, c))
-    elif match := _YEAR_AND_MONTH.fullmatch(text):
-        days = (_day(match[1], match[2], "1"),) * 3
-    elif len(text) == 8 and text.isdecimal():
-        days = (_day(text[:4], text[4:6], text[6:]),) * 3
-    else:
-        days = (_named_day(text),) * 3
-    if days == (None, None, None):
-        raise BadCell("is not a day of the calendar")
-    return days
-
-
-def _day(year: str, month: str, day: str) -> int | None:
-    if len(year) not in (2, 4) or len(day) > 2:
-        return None
-    try:
-        return (date(_full_year(year), int(month), int(day)) - _EPOCH.date()).days
-    except ValueError:
-        return None
-
-
-def _full_year(year: str) -> int:
-    """Two digits mean 1969 to 2068, as in POSIX."""
-    return int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
-
-
-def _named_day(text: str) -> int | None:
-    """A date with a month's name. Without a day, it is the first of the month."""
-    from dateutil import parser
-
-    numbers = re.findall(r"\d+", text)
-    has_full_year = any(len(number) == 4 for number in numbers)
-    has_month = any(parser.parserinfo().month(word) for word in re.findall(r"[A-Za-z]+", text))
-    # dateutil would make up whatever is missing, and take a third number for the hour.
-    if not has_month or not (len(numbers) == 2 or (len(numbers) == 1 and has_full_year)):
-        raise BadCell("is not a date that can be recognised", _FORMAT_HINT)
-    try:
-        day = parser.parse(text, default=datetime(1, 1, 1), ignoretz=True)
-    except (ValueError, OverflowError) as error:
-        raise BadCell("is not a date that can be recognised", _FORMAT_HINT) from error
-    if day.year == 1 or day.hour or day.minute:
-        return None
-    year = f"{day.year:04}"
-    return _day(year if has_full_year else year[2:], str(day.month), str(day.day))

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import openpyxl
 
 from baremetalisp.host.tables.cells import Cell, Row, quoted
-from baremetalisp.host.tables.header import PREVIEW_ROWS, find_header, missing_column
+from baremetalisp.host.tables.header import PREVIEW_ROWS, find_header, heads_a_number, missing_column
 from baremetalisp.host.tables.options import Options
 from baremetalisp.host.tables.sheet import Sheet
 from baremetalisp.protocol.errors import BLispError
@@ -31,6 +31,12 @@ def open_workbook(file: BinaryIO, options: Options) -> Sheet:
     ]
     if not found:
         raise missing_column(max(previews.values(), key=len, default=[]), options.names)
+    # A sheet of notes may name the column too.
+    found = [
+        (sheet, header)
+        for sheet, header in found
+        if heads_a_number(previews[sheet], (header.line, header.cells), options.column)
+    ] or found
     if len(found) > 1:
         titles = ", ".join(quoted(sheet.title) for sheet, _ in found)
         message = f"several sheets have a column {quoted(options.column)}: {titles}"
