@@ -1,8 +1,9 @@
 """A natives module with every type that can cross, each class, and each way to fail."""
 
-from typing import Final
+from typing import Final, Optional
 
 from baremetalisp import Context, native
+from baremetalisp.prim.integers import i64
 
 
 class Valve:
@@ -62,6 +63,11 @@ def pry(context: Context, series: str) -> bool:
 @native("public", quiet=True)
 def valve_turns() -> int:
     return VALVE.turns
+
+
+@native("public", quiet=True)
+def first_word(words: "list[i64]") -> Optional[i64]:  # noqa: UP045
+    return words[0] if len(words) > 0 else None
 
 
 @native("owner")

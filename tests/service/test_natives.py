@@ -35,6 +35,18 @@ def test_signatures_come_from_the_annotations():
 
 
 @pytest.mark.parametrize(
+    ("annotation", "blisp"),
+    [
+        ("typing.List[Tuple[int, 'str']]", "'([Int String])"),
+        ("Optional[bool | None]", "(Option Bool)"),
+    ],
+)
+def test_older_spellings_of_a_type_mean_the_same(tmp_path, annotation, blisp):
+    (tmp_path / "mine.py").write_text(f"{HEADER}@native('public')\ndef f() -> {annotation}: ...")
+    assert read_natives(tmp_path / "mine.py")[0].signature == f"(-> () {blisp})"
+
+
+@pytest.mark.parametrize(
     ("source", "text"),
     [
         ("(my-call-rust 2 3 0x10000000000000000)", str(6 << 64)),
@@ -42,6 +54,7 @@ def test_signatures_come_from_the_annotations():
         ("""(my-regroup '(["é" (Some -1)] ["" None]) true)""", """['("é" "") '((Some -1) None) false]"""),
         ("(my-regroup Nil false)", "['() '() true]"),
         ('(my-mutter "hello")', "[]"),
+        ("[(my-first-word '(-0x8000000000000000)) (my-first_word Nil)]", f"[(Some {-(2**63)}) None]"),
         ("[(my-count-positive 5) (+ 1 (my-count-positive -5))]", "[1 1]"),
     ],
 )
@@ -54,6 +67,7 @@ def test_values_cross_in_both_directions(extended, source, text):
     [
         ("(my-pick '(1) -1)", "native", "pick: the index is negative"),
         ("(my-pick '(1) 1)", "native", "the native function pick failed"),
+        ("(my-first-word '(0x8000000000000000))", "native", "does not fit in 64 bits"),
         ("(my-shifted 1048576)", "size", "1048576 bits"),
         ("(my-shifted 0x10000000000000000)", "fuel", ""),
         ('(my-pry "temp")', "denied", "only a secret native"),

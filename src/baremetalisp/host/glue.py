@@ -12,6 +12,7 @@ SOURCE_MODULE = "blisp_natives_source"
 
 _IMPORTS = """\
 from baremetalisp.lang.values import NONE, SOME, UNIT, Record1, Value, make_bool, make_list, make_tuple
+from baremetalisp.prim.integers import i64
 from baremetalisp.service.marshal import as_bool, as_field, as_int, as_items, as_str
 from baremetalisp.service.marshal import from_int, from_str, native_failure
 from baremetalisp.service.natives import Access, Context, Native

@@ -6,6 +6,7 @@ A conversion that takes statements is written out as a function, through `Helper
 
 import ast
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from dataclasses import dataclass
 
 
@@ -64,6 +65,25 @@ _SIMPLE = {
     "bool": Simple("Bool", "bool", "as_bool({})", "make_bool({})"),
     "str": Simple("String", "str", "as_str({})", "from_str(context, {})"),
 }
+
+
+class Word(NativeType):
+    """An `i64`, whose range is checked so that CPython refuses what compiled code does."""
+
+    blisp = "Int"
+    python = "i64"
+
+    def unpack(self, value: str, helpers: Helpers) -> str:
+        body = [
+            "number = as_int(value)",
+            "if number >> 63 != 0 and number >> 63 != -1:",
+            '    raise ValueError("an argument does not fit in 64 bits")',
+            "return i64(number)",
+        ]
+        return helpers.call("Value", self.python, body, value)
+
+    def pack(self, value: str, helpers: Helpers) -> str:
+        return f"from_int(context, {value})"
 
 
 class ListOf(NativeType):
@@ -138,13 +158,28 @@ def _data_type(annotation: ast.expr) -> NativeType:
     match annotation:
         case ast.Name(id=name) if name in _SIMPLE:
             return _SIMPLE[name]
-        case ast.Subscript(value=ast.Name(id="list"), slice=item):
-            return ListOf(_data_type(item))
-        case ast.Subscript(value=ast.Name(id="tuple"), slice=ast.Tuple(elts=[_, _, *_] as fields)):
-            return TupleOf([_data_type(field) for field in fields])
+        case ast.Name(id="i64"):
+            return Word()
+        case ast.Constant(value=str(quoted)):
+            with suppress(SyntaxError, ValueError):
+                return _data_type(ast.parse(quoted, mode="eval").body)
+        case ast.Subscript(value=generic, slice=inside):
+            match ast.unparse(generic).removeprefix("typing."), inside:
+                case "list" | "List", _:
+                    return ListOf(_data_type(inside))
+                case "tuple" | "Tuple", ast.Tuple(elts=[_, _, *_] as fields):
+                    return TupleOf([_data_type(field) for field in fields])
+                case "Optional", _:
+                    return _option_of(inside)
         case (
             ast.BinOp(op=ast.BitOr(), left=content, right=ast.Constant(value=None))
             | ast.BinOp(op=ast.BitOr(), left=ast.Constant(value=None), right=content)
-        ) if not isinstance(content, ast.BinOp):
-            return OptionOf(_data_type(content))
+        ):
+            return _option_of(content)
     raise UnsupportedType(ast.unparse(annotation))
+
+
+def _option_of(annotation: ast.expr) -> OptionOf:
+    """Python has only one None, so an option of an option is that option."""
+    content = _data_type(annotation)
+    return content if isinstance(content, OptionOf) else OptionOf(content)

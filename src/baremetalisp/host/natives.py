@@ -3,7 +3,7 @@
 import ast
 import tokenize
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -25,8 +25,8 @@ def native(
 ) -> Callable[[_Function], _Function]:
     """Offer a function of a natives module to the API file.
 
-    Its BLisp type comes from its annotations, and its name is its own with `-` for `_`, unless `name`
-    is given. `quiet` declares that nobody could see its effect. The function itself is left as it is,
+    Its BLisp type comes from its annotations, and its name is its own, with or without `-` for `_`, unless
+    `name` is given. `quiet` declares that nobody could see its effect. The function itself is left as it is,
     so it can be tested as ordinary Python.
     """
     return lambda function: function
@@ -73,6 +73,16 @@ class NativesModule:
         if not self.declarations:
             hint = f"after `from baremetalisp import native`, {_USAGE}"
             raise BLispError("input", f"{path} has no @native function", hint=hint)
+        self.declarations += self._python_spellings()
+
+    def _python_spellings(self) -> list[Declaration]:
+        """`read_sensor` is `read-sensor`, but an API file may also call it by the name that it has here."""
+        taken = {each.name for each in self.declarations}
+        return [
+            replace(each, name=each.function)
+            for each in self.declarations
+            if each.name == each.function.replace("_", "-") and each.function not in taken
+        ]
 
     def error(self, node: ast.stmt | ast.expr | ast.arg, message: str, hint: str = "") -> BLispError:
         return BLispError("input", f"{self.path}:{node.lineno}: {message}", hint=hint)
