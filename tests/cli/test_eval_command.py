@@ -76,6 +76,7 @@ def test_mistake_in_the_api_file_points_into_that_file():
         (["1", "-f", "q.lisp"], "Give one of"),
         (["-f", "missing.lisp"], "cannot read missing.lisp"),
         (["-f", "."], "cannot read ."),
+        ([LISTING_4], "write -f"),
         (["1", "--fuel", "-1"], "--fuel"),
         (["1", "--fuel", "lots"], "--fuel"),
         (["1", "--reply-size", "255"], "--reply-size"),
@@ -154,7 +155,27 @@ def test_reader_that_has_gone_gets_no_complaint():
     assert process.returncode == 128 + signal.SIGPIPE
 
 
-def test_full_disk_is_reported():
-    with open("/dev/full", "w") as full, spawn("eval", "1", stdout=full) as process:
-        assert process.stderr.read() == "error[input]: No space left on device\n"
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_full_disk_is_reported(options):
+    with open("/dev/full", "w") as full, spawn("eval", "1", *options, stdout=full) as process:
+        [complaint] = process.stderr.read().splitlines()
+    assert complaint.startswith("error[input]: ") and complaint.endswith("No space left on device")
     assert process.returncode == 2
+
+
+def test_legacy_code_page_gets_exact_results_and_a_legible_error():
+    environment = {**os.environ, "PYTHONIOENCODING": "cp1252"}
+    with spawn("eval", '"é気" (/ 1 0)', env=environment, text=False) as process:
+        out, err = process.communicate()
+    assert out.decode() == '"é気"\n'
+    assert '  +- <request>:1:6\n1 | "é' in err.decode("cp1252")
+
+
+def test_utf8_arguments_are_understood_in_an_ascii_locale(make_device):
+    def as_python_decodes(text):
+        return text.encode().decode("ascii", "surrogateescape")
+
+    make_device()
+    name = as_python_decodes("été")
+    succeed("ingest", "-", "--device", "dev", "--series", name, "--column", name, stdin="été\n1\n")
+    assert succeed("eval", f'(reading-count "{name}")', "--device", "dev").out == "1\n"

@@ -32,6 +32,13 @@ def test_eval_prints_the_result_and_writes_both_files():
     assert Path("t.PNG").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_csv_on_standard_output_has_it_to_itself(options):
+    finished = succeed("eval", "'([1 2])", "--csv", "-", *options)
+    assert finished.out == "1,2\r\n"
+    assert "'([1 2])" in finished.err
+
+
 def test_open_writes_csv(seattle):
     succeed("eval", "'([1 25])", *seattle, "-o", "result")
     sender = seattle[1] / "device.pub"

@@ -57,6 +57,7 @@ def keygen(name: str, out: Output) -> None:
 @click.option(
     "--sensor",
     "sensors",
+    type=options.unicode_text,
     metavar="SERIES",
     multiple=True,
     help="A series that only the secure UART may feed.",

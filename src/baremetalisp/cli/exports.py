@@ -9,7 +9,7 @@ import click
 
 from baremetalisp.cli.diagnostics import printable
 from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.options import OUTPUT_PATH
+from baremetalisp.cli.options import OUTPUT_PATH, unicode_text
 from baremetalisp.protocol.errors import BLispError
 
 if TYPE_CHECKING:
@@ -57,7 +57,12 @@ def export_options(command: Callable[..., None]) -> Callable[..., None]:
         "--csv", type=OUTPUT_PATH, metavar="FILE", help="Write the last value, a list of tuples, as CSV."
     )
     @click.option("--plot", type=OUTPUT_PATH, metavar="FILE", help="Draw it, as FILE.png or FILE.svg.")
-    @click.option("--columns", metavar="A,B,…", help="Names for the CSV's header and the plot's axes.")
+    @click.option(
+        "--columns",
+        type=unicode_text,
+        metavar="A,B,…",
+        help="Names for the CSV's header and the plot's axes.",
+    )
     @click.option(
         "--decimals",
         type=click.IntRange(0, 18),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from baremetalisp.cli.options import PATH, device_option, json_option
+from baremetalisp.cli.options import PATH, device_option, json_option, unicode_text
 from baremetalisp.cli.output import Output, note
 
 if TYPE_CHECKING:
@@ -37,10 +37,29 @@ def _to_time_format(context: click.Context, parameter: click.Parameter, text: st
 @click.command()
 @click.argument("file", type=PATH)
 @device_option()
-@click.option("--series", metavar="NAME", required=True, help="The series to append to, or to create.")
-@click.option("--column", metavar="NAME", required=True, help="The column of values: its name, or '#2'.")
-@click.option("--time", metavar="NAME", help="The column of times. Without it, readings are numbered from 0.")
-@click.option("--time-of-day", metavar="NAME", help="A second column, if --time holds only the date.")
+@click.option(
+    "--series",
+    type=unicode_text,
+    metavar="NAME",
+    required=True,
+    help="The series to append to, or to create.",
+)
+@click.option(
+    "--column",
+    type=unicode_text,
+    metavar="NAME",
+    required=True,
+    help="The column of values: its name, or '#2'.",
+)
+@click.option(
+    "--time",
+    type=unicode_text,
+    metavar="NAME",
+    help="The column of times. Without it, readings are numbered from 0.",
+)
+@click.option(
+    "--time-of-day", type=unicode_text, metavar="NAME", help="A second column, if --time holds only the date."
+)
 @click.option(
     "--decimals", type=click.IntRange(0, 18), metavar="N", help="For a new series. The default is the file's."
 )
@@ -59,7 +78,7 @@ def _to_time_format(context: click.Context, parameter: click.Parameter, text: st
 )
 @click.option("--delimiter", metavar="CHAR", callback=_to_delimiter, help="What separates the cells.")
 @click.option("--encoding", metavar="NAME", help="The text's encoding, such as cp1251.")
-@click.option("--sheet", metavar="NAME", help="Which sheet of a workbook to read.")
+@click.option("--sheet", type=unicode_text, metavar="NAME", help="Which sheet of a workbook to read.")
 @click.option(
     "--skip-line",
     "skip_lines",

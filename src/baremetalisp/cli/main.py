@@ -1,5 +1,6 @@
 """The `blisp` command: finds the subcommand, and turns every failure into a message and an exit status."""
 
+import codecs
 import gc
 import importlib
 import io
@@ -44,6 +45,8 @@ COMMANDS: Final = {
 # A shell reports death by a signal as 128 plus its number.
 SIGNALLED: Final = 128
 
+_LINE_DRAWING: Final = str.maketrans("┌─│…", "+-|~")
+
 
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -82,18 +85,34 @@ def blisp() -> None:
 def main() -> int:
     """The process's entry point."""
     signal.signal(signal.SIGTERM, _unwind)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_streams()
     try:
         return run(sys.argv[1:])
-    except BrokenPipeError:
+    except OSError as error:  # Not even the failure could be printed.
         # Python flushes standard output again as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return SIGNALLED + signal.SIGPIPE
+        if isinstance(error, BrokenPipeError):
+            return SIGNALLED + signal.SIGPIPE
+        return Output(as_json=False).failure(BLispError("input", f"cannot print: {error.strerror}"))
     finally:
         # Python's collections on the way out would take about a tenth of a short command's time.
         gc.freeze()
+
+
+def _prepare_streams() -> None:
+    """Results that go to a file or a pipe are UTF-8, so that they read back as source."""
+    codecs.register_error("approximate", _approximate)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = "utf-8" if stream is sys.stdout and not stream.isatty() else None
+            stream.reconfigure(encoding=encoding, errors="approximate")
+
+
+def _approximate(error: UnicodeError) -> tuple[str, int]:
+    """What to print for characters that the locale lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_LINE_DRAWING)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def run(arguments: Sequence[str], commands: click.Group = blisp) -> int:

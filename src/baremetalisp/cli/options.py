@@ -10,7 +10,7 @@ import click
 
 from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.files import check_writable, is_stream, read_source
-from baremetalisp.cli.output import STANDARD_STREAM, Output
+from baremetalisp.cli.output import STANDARD_STREAM, WRITES_TO_STDOUT, Output
 from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND
 from baremetalisp.protocol.errors import BLispError
 
@@ -32,6 +32,8 @@ class _FilePath(click.Path):
         path = super().convert(value, param, ctx)
         if self._written:
             check_writable(Path(value))
+            if ctx is not None and value == STANDARD_STREAM:
+                ctx.meta[WRITES_TO_STDOUT] = True
         if ctx is not None and value != STANDARD_STREAM and not is_stream(Path(value)):
             files: dict[str, bool] = ctx.meta.setdefault("blisp.files", {})
             real = os.path.realpath(value)
@@ -46,6 +48,11 @@ class _FilePath(click.Path):
 PATH: Final = _FilePath()
 # Checked before any work is done.
 OUTPUT_PATH: Final = _FilePath(written=True)
+
+
+def unicode_text(argument: str) -> str:
+    """The type of an option that is text. Bytes that the locale cannot decode are tried as UTF-8."""
+    return argument.encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def _to_output(context: click.Context, parameter: click.Parameter, as_json: bool) -> Output:

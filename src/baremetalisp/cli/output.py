@@ -12,6 +12,8 @@ from baremetalisp.cli.diagnostics import Source, printable, render
 from baremetalisp.protocol.errors import BLispError
 
 STANDARD_STREAM: Final = "-"
+# Set in Click's context by an output file named `-`.
+WRITES_TO_STDOUT: Final = "blisp.writes_to_stdout"
 
 _EXIT_STATUSES: Final = {"input": 2, "denied": 3, "verification": 3, "storage": 3, "device": 4}
 
@@ -46,6 +48,12 @@ def note(text: str) -> None:
     click.echo(printable(text, keep="\n"), err=True)
 
 
+def _stdout_is_taken() -> bool:
+    """A file that is written to standard output must be all that goes there."""
+    context = click.get_current_context(silent=True)
+    return context is not None and WRITES_TO_STDOUT in context.meta
+
+
 def error_record(error: BLispError) -> dict[str, object]:
     record: dict[str, object] = {
         "ok": False,
@@ -71,7 +79,9 @@ class Output:
             self.record({"ok": True, **record})
         else:
             # A pipe gets the exact text. A terminal must not obey the control characters in it.
-            click.echo(printable(text, keep="\n") if sys.stdout and sys.stdout.isatty() else text, color=True)
+            aside = _stdout_is_taken()
+            is_shown = aside or (sys.stdout and sys.stdout.isatty())
+            click.echo(printable(text, keep="\n") if is_shown else text, color=True, err=aside)
 
     def done(self, record: Mapping[str, object], text: str) -> None:
         """Confirm an action. As text this is no result, so it goes to standard error."""
@@ -96,7 +106,7 @@ class Output:
     def record(self, record: Mapping[str, object]) -> None:
         import json
 
-        click.echo(json.dumps(record))
+        click.echo(json.dumps(record), err=_stdout_is_taken())
 
 
 def finish(status: int) -> None:

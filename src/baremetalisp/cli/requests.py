@@ -80,12 +80,14 @@ def read_request(expression: str | None, file: Path | None) -> Source:
         raise click.UsageError("Give one of EXPR, -f FILE, or - for standard input.")
     if expression == STANDARD_STREAM:
         return read_source(Path(STANDARD_STREAM))
+    if expression.endswith(".lisp") and os.path.isfile(expression):
+        raise click.UsageError(f"EXPR is a program's text. To read it from a file, write -f {expression}")
     return argument_source(REQUEST, expression)
 
 
 def argument_source(name: str, argument: str) -> Source:
-    """An argument is bytes, which need not be UTF-8."""
-    return decode_source(name, os.fsencode(argument))
+    """Bytes that the locale cannot decode are tried as UTF-8."""
+    return decode_source(name, argument.encode(errors="surrogateescape"))
 
 
 def result_record(result: Printed) -> dict[str, object]:

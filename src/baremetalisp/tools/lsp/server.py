@@ -66,7 +66,9 @@ class Server(LanguageServer):
         """Check every open text against the API as it now is: in the editor, or else on disk."""
         open_texts = {path_of(uri): each.source for uri, each in self.workspace.text_documents.items()}
         try:
-            api = self._api and (open_texts[self._api] if self._api in open_texts else self._read(self._api))
+            api = None
+            if self._api is not None:
+                api = open_texts[self._api] if self._api in open_texts else self._read(self._api)
             self._checker = Checker(api, self._natives)
         except BLispError as error:
             self.window_show_message(types.ShowMessageParams(types.MessageType.Error, error.message))
