@@ -73,7 +73,7 @@ def test_a_hundred_thousand_requests_leave_memory_flat():
 def test_no_cryptographic_primitive_leaves_its_key_on_the_stack(tmp_path):
     sources = [Path(__file__).with_name("wipe_probe.c"), PACKAGE / "prim" / "crypto.zig"]
     # Binding a symbol lazily would itself save registers, which may hold the key, on the stack.
-    options = {"flags": ["-Wl,-z,now"], "cache": cache_folder() / "zig"}
+    options = {"flags": ["-Wl,-z,now", f"-I{PACKAGE / 'prim'}"], "cache": cache_folder() / "zig"}
     link(sources, tmp_path / "probe", target=Target.host(), profile=Profile.NO_HEAP, **options)
     assert subprocess.check_output([tmp_path / "probe"], text=True) == "careless\n"
 

@@ -3,16 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "core.h"
-
-bool zig_hkdf_extract(u8 *key, Span salt, Span material);
-bool zig_hkdf_expand(Span output, const u8 *key, Span info);
-bool zig_aead_seal(u8 *sealed, const u8 *key, const u8 *nonce, Span associated, Span plain);
-bool zig_aead_open(Span plain, const u8 *key, const u8 *nonce, Span associated, const u8 *sealed);
-bool zig_x25519_public(u8 *public, const u8 *secret);
-bool zig_x25519_shared(u8 *shared, const u8 *secret, const u8 *peer);
-bool zig_ed25519_public(u8 *public, const u8 *seed);
-bool zig_ed25519_sign(u8 *signature, const u8 *seed, Span message);
+#include "crypto_library.h"
 
 enum { DEPTH = 65536 };
 static u8 key[] = "a key of exactly thirty-two byte", peer[32] = {9}, text[300], output[400], below[DEPTH];
