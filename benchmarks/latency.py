@@ -9,7 +9,9 @@ from pathlib import Path
 from baremetalisp import Device
 from benchmarks.harness import Row, best_of
 
-ROUND_TRIPS = 5_000
+# Many short batches, so that both sides have some that nothing else disturbed.
+ROUND_TRIPS = 100
+BATCHES = 300
 ECHO = "import os\nwhile message := os.read(0, 64): os.write(1, message)"
 
 
@@ -36,7 +38,7 @@ def round_trip(device: Device) -> Row:
                 os.write(ping, b"(+ 1 2)")
                 os.read(pong, 64)
 
-        ours, peer = best_of(evaluate) / ROUND_TRIPS, best_of(ping_pong) / ROUND_TRIPS
+        ours, peer = (best_of(work, BATCHES) / ROUND_TRIPS for work in (evaluate, ping_pong))
     return Row("Device.eval round trip", ours, "pipe ping-pong", peer, target="<= 4x")
 
 

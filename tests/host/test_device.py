@@ -115,6 +115,32 @@ def test_an_unknown_backend_is_refused_with_the_real_ones():
     assert "python" in refusal(Device.start, backend="trustzone").hint
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"allow_unsigned": "no"},
+        {"api": 5},
+        {"backend": [1]},
+        {"console": "console.txt"},
+        {"folder": None},
+        {"folder": "nul\0"},
+        {"folder": "\ud800"},
+        {"natives": 5.5},
+        {"natives": "missing.py"},
+        {"owner": OWNER},
+        {"sensors": None},
+        {"sensors": [5]},
+    ],
+    ids=lambda options: next(iter(options)),
+)
+def test_an_argument_of_the_wrong_kind_is_an_input_error_and_makes_nothing(options, tmp_path):
+    assert (
+        refusal(Device.create, **{"folder": tmp_path / "new", "owner": OWNER.public} | options).kind
+        == "input"
+    )
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_the_secure_console_goes_to_the_file_that_is_given(backend, tmp_path):
     with (tmp_path / "console").open("w") as console, Device.start(API, backend, console=console) as device:
         assert device.call("notify", 1).value == 321

@@ -58,12 +58,28 @@ def series_name(name: object) -> str:
     return text
 
 
-def natives_path(natives: str | os.PathLike[str] | None) -> Path | None:
+def series_names(names: object) -> list[str]:
+    if not isinstance(names, Iterable):
+        raise BLispError("input", f"the sensors must be names of series, not {type(names).__name__}")
+    return [series_name(name) for name in ([names] if isinstance(names, str) else names)]
+
+
+def file_path(value: Any, what: str) -> Path:
+    try:
+        if b"\0" not in os.fsencode(value):
+            return Path(os.fsdecode(value))
+    except (TypeError, UnicodeError):
+        pass
+    raise BLispError("input", f"{what} must be a path, not {value!a}")
+
+
+def natives_path(natives: object) -> Path | None:
     if natives is None:
         return None
-    if not os.path.isfile(natives):
-        raise BLispError("input", f"cannot read the natives module {os.fspath(natives)}: no such file")
-    return Path(natives).absolute()
+    path = file_path(natives, "the natives module")
+    if not os.path.isfile(path):
+        raise BLispError("input", f"cannot read the natives module {path}: no such file")
+    return path.absolute()
 
 
 def console_descriptor(console: IO[Any] | None) -> int | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self
 
 from baremetalisp.host import arguments
@@ -90,7 +89,7 @@ class Device:
         module = arguments.natives_path(natives)
         provision = _provision(owner, api, allow_unsigned, sensors)
         with (
-            NewFolder(Path(folder)) as new,
+            NewFolder(arguments.file_path(folder, "the folder")) as new,
             cls._launch(backend, Setup(new.begin(), module, api=provision.api), console) as device,
         ):
             device._key = device._link.ask(provision, replies.Info).device_key
@@ -102,7 +101,7 @@ class Device:
         """The device in `folder`, on the backend that it was made with unless another is named."""
         from baremetalisp.host.folder import check_key, lock_flash, read_settings
 
-        path = Path(folder)
+        path = arguments.file_path(folder, "the folder")
         settings = read_settings(path)
         backend = check_backend(backend or settings.backend)
         check_same_flash(settings.backend, backend)
@@ -331,8 +330,9 @@ def _provision(
     from baremetalisp.owner import OwnerPublicKey
 
     keys = arguments.checked(owner, OwnerPublicKey, "the owner")
-    names = [arguments.series_name(name) for name in ([sensors] if isinstance(sensors, str) else sensors)]
-    return messages.Provision(keys.signing, keys.sealing, allow_unsigned, names, _api_bytes(api))
+    unsigned = arguments.checked(allow_unsigned, bool, "allow_unsigned")
+    names = arguments.series_names(sensors)
+    return messages.Provision(keys.signing, keys.sealing, unsigned, names, _api_bytes(api))
 
 
 def _outcome(answers: list[replies.Answer], error: BLispError | None) -> Outcome:

@@ -136,7 +136,7 @@ def _open_up(value: object, pending: list[object]) -> str:
     match value:
         case _Punctuation():
             return value
-        case Code(source):
+        case Code(str(source)):
             # A comment at its end must not swallow the bracket that follows.
             return source + "\n" if ";" in source else source
         case bool():
@@ -153,12 +153,14 @@ def _open_up(value: object, pending: list[object]) -> str:
             return _enclose("'(", value, ")", pending)
         case tuple():
             return _enclose("[", value, "]", pending)
-        case Data(name, fields) if "A" <= name[:1] <= "Z":
+        case Data(str(name), [*fields]) if "A" <= name[:1] <= "Z":
             return (
                 _enclose(f"({_checked_name(name)} ", fields, ")", pending) if fields else _checked_name(name)
             )
-        case Data(name):
-            raise BLispError("input", f"{name!r} is not the name of a constructor")
+        case Data():
+            raise BLispError("input", "a Data must hold a constructor's name and a tuple of fields")
+        case Code():
+            raise BLispError("input", "a Code must hold a string of source")
     raise BLispError(
         "input",
         f"BLisp has no value for a Python {type(value).__name__}",

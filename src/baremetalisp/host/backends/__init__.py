@@ -40,7 +40,7 @@ DEFAULT_BACKEND: Final = "native" if sys.platform == "linux" else "python"
 
 
 def check_backend(name: str) -> str:
-    if name not in BACKENDS:
+    if not isinstance(name, str) or name not in BACKENDS:
         raise BLispError("input", f"there is no backend {name!r}", hint=f"choose from {', '.join(BACKENDS)}")
     return name
 
