@@ -116,8 +116,6 @@ class StaticData:
         self._roots.append((name, f"ByteArray {name}", f"{{{{RT_BYTEARRAY}}, {size}, {size}, {name}_data}}"))
 
     def _table(self, name: str, value: dict[object, object] | set[object]) -> None:
-        if not self.definitions.has_heap:
-            raise Unsupported("a dict or a set needs the heap, which this profile does not have")
         pairs = value.items() if isinstance(value, dict) else [(key, None) for key in value]
         self._array(f"{name}_entries", "Entry", [f"{{{self._boxed(k)}, {self._boxed(v)}}}" for k, v in pairs])
         class_id, size = "RT_DICT" if isinstance(value, dict) else "RT_SET", len(value)

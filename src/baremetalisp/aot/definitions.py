@@ -187,6 +187,8 @@ class Definitions:
                 raise Unsupported(f"{ir.describe(type_)} cannot be the key of a dict or a set")
 
     def class_type(self, cls: object) -> ir.Type:
+        if cls in (dict, set) and not self.has_heap:
+            raise Unsupported("a dict or a set needs the heap, which this profile does not have")
         if cls in BUILTIN_TYPES:
             return self.int_type if cls is int else BUILTIN_TYPES[cls]
         if not isinstance(cls, type):
@@ -222,6 +224,8 @@ class Definitions:
     def _check_class(self, cls: type, info: nodes.TypeInfo) -> None:
         if len([base for base in cls.__bases__ if base.__module__ != "abc"]) > 1:
             raise Unsupported(f"{cls.__name__} has more than one base class")
+        if getattr(getattr(cls, "__dataclass_params__", None), "order", False):
+            raise Unsupported(f"{cls.__name__} has order=True, and instances have no order")
         if info.is_generic() or info.is_protocol:
             raise Unsupported(f"{cls.__name__} is generic or a protocol")
         if len(info.defn.decorators) > ("dataclass" in info.metadata) or info.defn.metaclass:

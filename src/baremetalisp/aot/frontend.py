@@ -5,7 +5,7 @@ import importlib.util
 import sys
 import traceback
 from dataclasses import dataclass
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, SourceFileLoader
 from pathlib import Path
 
 import mypy.build
@@ -67,7 +67,11 @@ class _Finder:
 
     def find_spec(self, module: str, *_: object) -> ModuleSpec | None:
         path = self.program.locate(module)
-        return importlib.util.spec_from_file_location(module, path) if path else None
+        if path is None:
+            return None
+        return importlib.util.spec_from_file_location(
+            module, path, loader=SourceFileLoader(module, str(path))
+        )
 
 
 def _import(program: Program, paths: dict[str, Path]) -> None:

@@ -113,13 +113,18 @@ def _compile_zig(source: Path, folder: Path, target: Target) -> Path:
     return output
 
 
-def _c_compiler(target: Target, mode: Mode) -> list[str]:
+def _driver(target: Target, mode: Mode) -> list[str]:
     if mode is not Mode.ASAN:
         placement = ["-ffreestanding", "-fno-pic"] if target.is_bare else ["-fPIE"]
         return [zig(), "cc", *_target_flags(target), *placement]
     if target is not Target.host() or not shutil.which("gcc"):
         raise CompileError("AddressSanitizer needs gcc, and works only for the host")
     return ["gcc"]
+
+
+def c_compiler(target: Target, mode: Mode = Mode.RELEASE) -> list[str]:
+    """The command that compiles C as the runtime is compiled, less the files."""
+    return [*_driver(target, mode), *_MODE_FLAGS[mode], *_COMMON_FLAGS]
 
 
 def link(
@@ -140,7 +145,7 @@ def link(
     inputs = [*sources, *([_FREESTANDING] if target.is_bare else [])]
     if profile is Profile.HEAP:
         inputs += [*sorted(set(RUNTIME.glob("*.c")) - {_FREESTANDING}), RUNTIME / "library.zig"]
-    command = [*_c_compiler(target, mode), *_MODE_FLAGS[mode], *_COMMON_FLAGS, f"-I{RUNTIME}"]
+    command = [*c_compiler(target, mode), f"-I{RUNTIME}"]
     linking = ["-Wl,--gc-sections", *([f"-Wl,-T,{linker_script}"] if linker_script else [])]
     if mode is not Mode.ASAN:
         linking += ["-s"] if target.is_bare else ["-s", "-pie"]
@@ -153,4 +158,6 @@ def link(
             return Path(scratch) / f"{index}.o"
 
         objects = list(pool.map(compile_one, range(len(inputs)), inputs))
-        _run([*command, *linking, *objects, *flags, "-o", output])
+        # Zig builds its support library anew for each mode, and only ASan needs one of its own.
+        linker = c_compiler(target, mode if mode is Mode.ASAN else Mode.RELEASE)
+        _run([*linker, *linking, *objects, *flags, "-o", output])

@@ -1,2 +1,6 @@
 /* The compiled body of integers.py. */
-#define prim_integers_is_small(value) RT_LIKELY(rt_is_small(value))
+RT_INLINE bool prim_integers_is_small(Value value) {
+    if (RT_UNLIKELY(!rt_is_small(value))) return false;
+    __asm__ volatile(""); /* keeps two such tests as two branches, which is shorter than combining them */
+    return true;
+}

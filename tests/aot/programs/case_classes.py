@@ -65,6 +65,20 @@ def methods_and_properties_are_virtual() -> str:
     return transcript()
 
 
+class Mixer:
+    def mix(self, *, high: int, low: int) -> int:
+        return 0
+
+
+class Reordered(Mixer):
+    def mix(self, *, low: int, high: int, base: int = 10) -> int:
+        return high * base + low
+
+
+def an_override_may_reorder_keyword_parameters() -> str:
+    return " ".join([str(mixer.mix(high=1, low=2)) for mixer in (Mixer(), Reordered())])
+
+
 @dataclass
 class Point:
     x: int

@@ -16,9 +16,8 @@ def arithmetic_at_the_edges_of_small_integers() -> str:
         note(f"{-a} {~a} {abs(a)} {a.bit_length()} {is_small(a)} {bool(a)} {a & 255}")
         note(f"{a % 10} {a < 5} {a == 1}")
         for b in EDGES:
-            note(
-                f"{a + b} {a - b} {a * b} {a & b} {a | b} {a ^ b} {a < b} {a <= b} {a == b} {a > b} {min(a, b)}"
-            )
+            note(f"{a + b} {a - b} {a * b} {a & b} {a | b} {a ^ b} {a < b} {a <= b} {a == b}")
+            note(f"{a > b} {min(a, b)}")
     return transcript()
 
 

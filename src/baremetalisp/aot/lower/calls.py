@@ -76,6 +76,8 @@ def lower(b: Builder, node: nodes.CallExpr) -> ir.Value:
         return objects.construct(
             b, target, evaluate_arguments(b, node, narrow=issubclass(target, BaseException))
         )
+    if target is not None and isinstance(callee, nodes.RefExpr) and isinstance(callee.node, nodes.Decorator):
+        raise Unsupported(f"{callee.node.name} has a decorator, which is not supported")
     if target is not None:
         return builtins.lower(b, getattr(target, "__name__", ""), node)
     if isinstance(callee, nodes.MemberExpr) and not expressions.is_global(callee):

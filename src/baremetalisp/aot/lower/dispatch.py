@@ -9,7 +9,7 @@ from mypy import types
 from mypy.subtypes import is_subtype
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import Parameter, Signature, compares_by_value, lineage
+from baremetalisp.aot.definitions import REQUIRED, Parameter, Signature, compares_by_value, lineage
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, objects, operators
 from baremetalisp.aot.lower.builder import Builder, infix
@@ -36,9 +36,11 @@ def _class_key(b: Builder, cls: type) -> str:
     return f"CLASS_{b.definitions.class_name(cls)}"
 
 
-def _forward(b: Builder, function: FunctionType, arguments: list[ir.Value]) -> ir.Block:
+def _forward(
+    b: Builder, function: FunctionType, positional: list[ir.Value], named: dict[str, ir.Value]
+) -> ir.Block:
     with b.into([]) as block:
-        result = calls.invoke(b, calls.reach(b, function), arguments)
+        result = calls.invoke(b, calls.reach(b, function), positional, named)
         wanted = b.job.signature.result
         b.emit(ir.Return(ir.NOTHING if wanted == ir.NONE else coerce(b, result, wanted)))
     return block
@@ -57,7 +59,7 @@ def method(b: Builder, cls: type, name: str) -> Signature:
 
 
 def _lower_method_switch(b: Builder, cls: type, name: str) -> None:
-    receiver, *arguments = b.parameters
+    receiver = b.parameters[0]
     classes: dict[FunctionType, list[type]] = {}
     for member in b.reach.instantiated:
         if issubclass(member, cls):
@@ -65,10 +67,14 @@ def _lower_method_switch(b: Builder, cls: type, name: str) -> None:
     arms = []
     for function, members in classes.items():
         own = b.definitions.signature(function).parameters
-        for mine, declared in list(zip(own, b.job.signature.parameters, strict=False))[1:]:
-            if declared.default is not inspect.Parameter.empty and mine.default != declared.default:
+        named: dict[str, ir.Value] = {}
+        for position, declared in list(enumerate(b.job.signature.parameters))[1:]:
+            # An override may rename a positional parameter, and reorder keyword ones.
+            mine = next((other for other in own if other.name == declared.name), own[position])
+            if declared.default is not REQUIRED and mine.default != declared.default:
                 raise Unsupported(f"{function.__qualname__} must keep the default of {declared.name}")
-        block = _forward(b, function, [retype(receiver, own[0].type), *arguments])
+            named[mine.name] = b.parameters[position]
+        block = _forward(b, function, [retype(receiver, own[0].type)], named)
         arms.append(([_class_key(b, member) for member in members], block))
     b.emit(ir.Switch(_class_number(receiver), arms, []))
     b.fail("rt_fail_type")
@@ -91,7 +97,7 @@ def _lower_function_switch(b: Builder, callable_type: types.CallableType) -> Non
         declared = b.definitions.function_node(function).type
         if declared and is_subtype(declared, callable_type, ignore_pos_arg_names=True):
             key = f"FUNCTION_{b.definitions.signature(function).name}"
-            arms.append(([key], _forward(b, function, list(b.parameters[1:]))))
+            arms.append(([key], _forward(b, function, list(b.parameters[1:]), {})))
     b.emit(ir.Switch(_class_number(b.parameters[0]), arms, []))
     b.fail("rt_fail_type")
 

@@ -172,17 +172,21 @@ RT_HELPER void rt_list_set(Value list, i64 index, Value item) { rt_list_items(li
 RT_INLINE i64 rt_window_room(Value list, i64 base) { return (u64)base < (u64)rt_list_length(list) ? rt_list_length(list) - base : 0; }
 RT_INLINE i64 rt_window_start(Value list, i64 base) { return (i64)((u64)rt_list_items(list) + (u64)base * sizeof(Value)); }
 
-RT_DETOUR __attribute__((unused)) static Value *rt_outside_window(Value list, i64 base, i64 offset) {
-    return rt_list_items(list) + rt_position(rt_i64_add(base, offset), rt_list_length(list));
+RT_DETOUR __attribute__((unused)) static Value rt_get_outside_window(Value list, i64 base, i64 offset) {
+    return rt_list_get(list, rt_i64_add(base, offset));
+}
+RT_DETOUR __attribute__((unused)) static void rt_set_outside_window(Value list, i64 base, i64 offset, Value item) {
+    rt_list_set(list, rt_i64_add(base, offset), item);
 }
 
+RT_INLINE Value *rt_window_slot(i64 start, i64 offset) { return (Value *)start + offset; }
+RT_INLINE bool rt_window_holds(i64 room, i64 offset) { return RT_LIKELY((u64)offset < (u64)room); }
 RT_INLINE Value rt_window_get(Value list, i64 base, i64 start, i64 room, i64 offset) {
-    return RT_LIKELY((u64)offset < (u64)room) ? ((Value *)start)[offset] : *rt_outside_window(list, base, offset);
+    return rt_window_holds(room, offset) ? *rt_window_slot(start, offset) : rt_get_outside_window(list, base, offset);
 }
-
 RT_INLINE void rt_window_set(Value list, i64 base, i64 start, i64 room, i64 offset, Value item) {
-    if (RT_LIKELY((u64)offset < (u64)room)) ((Value *)start)[offset] = item;
-    else *rt_outside_window(list, base, offset) = item;
+    if (rt_window_holds(room, offset)) *rt_window_slot(start, offset) = item;
+    else rt_set_outside_window(list, base, offset, item);
 }
 
 RT_INLINE i64 rt_str_length(Value text) { return ((const Text *)text)->length; }

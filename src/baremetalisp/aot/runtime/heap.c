@@ -2,7 +2,7 @@
 #include "heap.h"
 
 /* Multiples of 8 up to RT_FINE_LIMIT, then sizes that leave little of a page over. */
-enum { FINE_CLASSES = RT_FINE_LIMIT / 8 + 1 };
+enum { FINE_CLASSES = RT_FINE_LIMIT / 8 + 1, DESCRIPTORS_PER_PAGE = 64 };
 static const uint16_t coarse_sizes[] = {160, 192, 224, 256, 312, 368, 448, 512, 680, 816, 1024, 1360, MAX_SLOT};
 
 Heap rt_heap;
@@ -11,10 +11,11 @@ size_t rt_stress_interval = 1;
 
 void rt_start_heap(void *arena, size_t size) {
     if (size < 16 * PAGE_SIZE) rt_panic("the arena needs at least 64 KiB");
-    uintptr_t table = ((uintptr_t)arena + 15) & ~(uintptr_t)15;
-    size_t count = (size - 16 - PAGE_SIZE) / (PAGE_SIZE + sizeof(Page));
-    rt_heap.pages = (Page *)table;
-    rt_heap.base = (u8 *)((table + count * sizeof(Page) + PAGE_SIZE - 1) & ~(uintptr_t)(PAGE_SIZE - 1));
+    _Static_assert(sizeof(Page) <= PAGE_SIZE / DESCRIPTORS_PER_PAGE, "the table must hold its descriptors");
+    size_t whole_pages = size / PAGE_SIZE - 1, table_pages = whole_pages / DESCRIPTORS_PER_PAGE + 1;
+    size_t count = whole_pages - table_pages;
+    rt_heap.pages = (Page *)(((uintptr_t)arena + PAGE_SIZE - 1) & ~(uintptr_t)(PAGE_SIZE - 1));
+    rt_heap.base = (u8 *)rt_heap.pages + table_pages * PAGE_SIZE;
     rt_heap.count = rt_heap.high = rt_heap.high_rover = count;
     rt_heap.budget = least_budget();
 }
@@ -43,14 +44,18 @@ static u32 find_slot(const Page *page, u32 slot, u32 slots, bool marked) {
     return slots;
 }
 
-/* The next free slots of the class's current page, which are none if it has no more. */
-static Run next_run(SizeClass *state, u32 size) {
-    u32 slots = PAGE_SIZE / size;
+/* Move the class's cursor past the next free slots of its page, which may be none, and return the first. */
+static u32 advance_to_run(SizeClass *state, u32 slots) {
     u32 first = find_slot(state->page, state->slot, slots, false);
     state->slot = find_slot(state->page, first, slots, true);
 #ifdef RT_STRESS
     state->slot = (u32)rt_min(first + 1, slots);
 #endif
+    return first;
+}
+
+static Run next_run(SizeClass *state, u32 size) {
+    u32 first = advance_to_run(state, PAGE_SIZE / size);
     u8 *start = page_start(state->page);
     return (Run){start + first * size, start + state->slot * size};
 }

@@ -1,0 +1,194 @@
+"""The compiler must refuse exactly the lines that are marked, each for the reason given."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from typing import Any, Final, cast
+
+from baremetalisp.prim import cpu
+from baremetalisp.prim.integers import i64
+
+counter = 0
+HALF: Final = [0.5]
+
+
+def floats() -> None:
+    _ratio = 0.5  # refused: floats are not part of static Python
+
+
+def true_division(a: int) -> None:
+    _ratio = a / 2  # refused: int / i64 is not supported
+
+
+def float_in_a_constant() -> int:  # refused: in a constant that this function uses, the type float
+    return len(HALF)
+
+
+def standard_library(a: int) -> int:
+    return math.isqrt(a)  # refused: math.isqrt is not part of static Python
+
+
+def unknown_builtin() -> None:
+    print("text")  # refused: print() is not supported
+
+
+def unknown_method(text: str) -> str:
+    return text.title()  # refused: str.title() is not supported
+
+
+def reflection(text: str) -> bool:
+    return hasattr(text, "title")  # refused: hasattr() is not supported
+
+
+def casting(value: object) -> int:
+    return cast(int, value)  # refused: cast()
+
+
+def anything(a: int) -> None:
+    _value: Any = a  # refused: the type Any is not part of static Python
+
+
+def lambdas(items: list[int]) -> None:
+    items.sort(key=lambda item: -item)  # refused: the key must be the name of one of the program's functions
+
+
+def generator_expressions(items: list[int]) -> int:
+    return sum(item for item in items)  # refused: generator expressions are not part of static Python
+
+
+def numbers() -> Iterator[int]:
+    yield 1
+
+
+def generators() -> None:
+    numbers()  # refused: numbers is a generator
+
+
+def nested_functions() -> None:
+    def inner() -> None:  # refused: nested functions are not part of static Python
+        pass
+
+
+def star_arguments(pair: tuple[int, int]) -> int:
+    return max(*pair)  # refused: star arguments are not part of static Python
+
+
+def module_variables() -> int:
+    return counter  # refused: the module variable counter must be Final
+
+
+@cache
+def cached() -> int:
+    return 1
+
+
+def decorators() -> int:
+    return cached()  # refused: cached has a decorator
+
+
+def iterating_a_set(items: set[int]) -> list[int]:
+    return list(items)  # refused: a set cannot be iterated
+
+
+def stepping_a_slice(items: list[int]) -> list[int]:
+    return items[::2]  # refused: a slice cannot have a step
+
+
+def identity_of_strings(a: str, b: str) -> bool:
+    return a is b  # refused: `is` has no fixed meaning for str
+
+
+def formatting_a_list(items: list[int]) -> str:
+    return f"{items}"  # refused: list cannot be turned into a string
+
+
+def representations(text: str) -> str:
+    return f"{text!r}"  # refused: !r
+
+
+def other_encodings(text: str) -> bytes:
+    return text.encode("utf-16")  # refused: only UTF-8 is supported
+
+
+def too_large_for_a_word() -> i64:
+    return 1 << 63  # refused: 0x8000000000000000 does not fit an i64
+
+
+def bool_as_a_word(a: int) -> i64:
+    return a > 0  # refused: an i64 would forget that this is a bool
+
+
+def computed_register(name: str) -> i64:
+    return cpu.read_register(name)  # refused: name must be a string literal
+
+
+class Colour(IntEnum):
+    RED = 1
+
+
+def enum_among_integers(value: Colour | int | str) -> bool:
+    return isinstance(value, Colour)  # refused: a member of Colour cannot be told from an int
+
+
+class Sized:
+    def __len__(self) -> int:
+        return 0
+
+
+def special_methods() -> bool:
+    return bool(Sized())  # refused: Sized defines __len__
+
+
+class Left:
+    def scale(self, factor: int = 1) -> int:
+        return factor
+
+
+class Right:
+    pass
+
+
+class Both(Left, Right):
+    pass
+
+
+def multiple_inheritance() -> None:
+    Both()  # refused: Both has more than one base class
+
+
+class Doubled(Left):
+    def scale(self, factor: int = 2) -> int:
+        return factor
+
+
+def changed_default(left: Left) -> int:
+    Doubled()
+    return left.scale()  # refused: Doubled.scale must keep the default of factor
+
+
+class Stack(list[int]):
+    pass
+
+
+def inheriting_from_a_builtin() -> None:
+    Stack()  # refused: Stack cannot inherit from list
+
+
+@dataclass(order=True)
+class Ranked:
+    rank: int
+
+
+def ordered_dataclasses() -> int:
+    return len(sorted([Ranked(1)]))  # refused: Ranked has order=True
+
+
+@dataclass(frozen=True)
+class Key:
+    number: int
+
+
+def hashing_by_value() -> int:
+    return len({Key(1): 1})  # refused: Key cannot be the key of a dict or a set
