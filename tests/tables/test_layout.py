@@ -1,4 +1,8 @@
+import csv
+import io
 import tracemalloc
+from datetime import UTC, datetime
+from decimal import Decimal
 
 import pytest
 from hypothesis import given, settings
@@ -182,3 +186,36 @@ def test_memory_does_not_grow_with_the_table(tmp_path):
         return used
 
     assert peak(50_000) < 1.2 * peak(10_000)
+
+
+DATE_FORMS = [
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y/%m/%d %H:%M",
+    "%d.%m.%Y %H:%M",
+    "%d/%m/%y %H:%M",
+    "%m/%d/%Y %I:%M %p",
+    "%d %b %Y %H:%M",
+    "%B %d, %Y %H:%M",
+]
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=150)
+@given(
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252", "shift_jis"]),
+    st.sampled_from(",;\t"),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([".", ",", ".,", ",.", ", ", ".'"]),
+    st.sampled_from(DATE_FORMS),
+    st.lists(st.integers(-(10**9), 10**9), min_size=1, max_size=4),
+)
+def test_every_mixture_of_forms_gives_the_same_readings(encoding, delimiter, line_end, marks, form, cents):
+    expected = [(1268579340 + 90_000 * index, value) for index, value in enumerate(cents)]
+    minus = "-" if encoding == "cp1252" else "\N{MINUS SIGN}"
+    local = str.maketrans({".": marks[0], ",": marks[1:], "-": minus})
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=delimiter, lineterminator=line_end)
+    writer.writerows([["Seattle, 2010; °F"], [], [" Date", "TEMP "]])
+    for time, value in expected:
+        moment = datetime.fromtimestamp(time, UTC)
+        writer.writerow([f"{moment:{form}}", f"{Decimal(value).scaleb(-2):,f}".translate(local)])
+    assert readings(text.getvalue().encode(encoding)) == expected
