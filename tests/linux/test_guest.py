@@ -111,6 +111,13 @@ def test_job_submitted_in_the_guest_opens_on_the_host(guest, client):
     assert [answer.text for answer in opened.answers] == [str(sum(value for _, value in READINGS))]
 
 
+def test_folder_of_another_board_is_refused(guest):
+    guest.run(f"cp -r /root/device /tmp/other; sed -i s/{guest.key.raw.hex()}/{'00' * 32}/ /tmp/other/*.json")
+    status, complaint = guest.attempt(python_command(f"{JOIN}Device.open('/tmp/other')"))
+    assert status == 1
+    assert "storage error: /tmp/other was made for another store" in complaint
+
+
 def test_libteec_client_evaluates_listing_5(guest):
     assert guest.run("blisp-client eval '(lambda-test (lambda (x) (* x x))) (callback-test 5)'") == "8\n5\n"
     status, complaint = guest.attempt("blisp-client eval '(lambda-test callback-test)'")

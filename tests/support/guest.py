@@ -10,8 +10,7 @@ import time
 from baremetalisp.host.child import Child
 from emulation.userland import PROJECT
 
-
-PROMPT = re.compile(rb"guest:\S+# ")
+PROMPT = b"guest# "
 # Only a guest that hangs takes this long. The first boot also fetches and builds.
 BOOT_SECONDS = 900
 PATIENCE_SECONDS = 180
@@ -34,12 +33,12 @@ class Guest:
         )
         os.close(keyboard)
         os.close(screen)
-        self._read_until(PROMPT, BOOT_SECONDS)
+        self._read_to_prompt(BOOT_SECONDS)
         self.type("cd /mnt; dmesg -n 1")
 
     def type(self, line):
         os.write(self._keys, line.encode() + b"\n")
-        return self._read_until(PROMPT)
+        return self._read_to_prompt()
 
     def attempt(self, script):
         """The exit status of a shell script, and all that it prints. Its background jobs go on."""
@@ -74,9 +73,9 @@ class Guest:
         os.close(self._keys)
         os.close(self._screen)
 
-    def _read_until(self, pattern, seconds=PATIENCE_SECONDS):
+    def _read_to_prompt(self, seconds=PATIENCE_SECONDS):
         said = b""
-        while not pattern.search(said):
+        while PROMPT not in said:
             more = self._read(seconds)
             assert more, f"the guest {self._process.stop()} after saying {said!r}"
             said += more
