@@ -20,7 +20,7 @@ def build(folder, saved):
     folder.mkdir()
     (folder / "small.py").write_bytes(saved)
     c_text = translate(
-        Program("small", profile=Profile.NO_HEAP, search_path=(folder,)), cache_folder() / "compiler"
+        Program("small", profile=Profile.NO_HEAP, search_path=(folder,)), cache_folder() / "mypy"
     )
     (folder / "small.c").write_text(c_text)
     (folder / "panic.c").write_text("void rt_panic(const char *message) { for (;;); }")

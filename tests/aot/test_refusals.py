@@ -13,7 +13,7 @@ PROGRAMS = Path(__file__).parent / "programs"
 
 def refusal(program):
     with pytest.raises(CompileError) as caught:
-        translate(program, cache_folder() / "compiler")
+        translate(program, cache_folder() / "mypy")
     return str(caught.value)
 
 

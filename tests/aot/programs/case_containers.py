@@ -28,6 +28,19 @@ def negative_indices_and_slices() -> str:
     return transcript()
 
 
+def slices_with_a_step() -> str:
+    ends: list[int | None] = [None, -(2**70), -6, -1, 0, 2, 5, 2**70]
+    for step in (-(2**70), -2, -1, 0, 1, 3, 2**70):
+        for start in ends:
+            for stop in ends:
+                try:
+                    note_all([1, 2, 3, 4, 5][start:stop:step] + list(BOUNDS[start:stop:step]))
+                    note("añb→😀"[start:stop:step] + b"abcde"[start:stop:step].hex())
+                except ValueError as error:
+                    note_error(error)
+    return transcript()
+
+
 def list_methods() -> str:
     items = [3, 1, 2] * 5 + [2**70]
     alias = items

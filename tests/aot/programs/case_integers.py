@@ -111,7 +111,7 @@ def powers() -> str:
 def numerals_in_every_base() -> str:
     for a in EDGES:
         note(f"{a:x} {a:#x} {a:X} {a:o} {a:b} {a:,} {a:8} {a:<8}| {a:08} {a:#010x} {a:*>6} {hex(a)}")
-        note(f"{int(str(a))} {int(f'{a:x}', 16)} {int(hex(a), 16)} {int(f'{a:b}', 2)}")
+        note(f"{int(str(a))} {int(f'{a:x}', 16)} {int(hex(a), 16)} {int(bin(a), 2)}")
     for text in (
         "",
         "-",

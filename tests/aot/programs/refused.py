@@ -92,8 +92,8 @@ def iterating_a_set(items: set[int]) -> list[int]:
     return list(items)  # refused: a set cannot be iterated
 
 
-def stepping_a_slice(items: list[int]) -> list[int]:
-    return items[::2]  # refused: a slice cannot have a step
+def deleting_with_a_step(items: list[int]) -> None:
+    del items[::2]  # refused: a slice with a step can only be read
 
 
 def identity_of_strings(a: str, b: str) -> bool:

@@ -114,9 +114,9 @@ def _chr(b: Builder, node: nodes.CallExpr) -> ir.Value:
     return b.call("rt_chr", ir.STR, to_index(b, _values(b, node)[0]))
 
 
-def _hex(b: Builder, node: nodes.CallExpr) -> ir.Value:
+def _prefixed_numeral(b: Builder, node: nodes.CallExpr, base: int) -> ir.Value:
     return b.call(
-        "rt_format_int", ir.STR, coerce(b, _values(b, node)[0], ir.INT), number(16), ir.TRUE, ir.FALSE
+        "rt_format_int", ir.STR, coerce(b, _values(b, node)[0], ir.INT), number(base), ir.TRUE, ir.FALSE
     )
 
 
@@ -192,13 +192,14 @@ _FUNCTIONS: dict[str, tuple[Callable[[Builder, nodes.CallExpr], ir.Value], tuple
     "abs": (_abs, (1,)),
     "all": (partial(_quantify, deciding=False), (1,)),
     "any": (partial(_quantify, deciding=True), (1,)),
+    "bin": (partial(_prefixed_numeral, base=2), (1,)),
     "bool": (lambda b, node: expressions.condition(b, node.args[0]), (1,)),
     "bytearray": (partial(_bytes, type_=ir.BYTEARRAY), (0, 1)),
     "bytes": (partial(_bytes, type_=ir.BYTES), (0, 1)),
     "chr": (_chr, (1,)),
     "dict": (partial(_container, type_=ir.DICT), (0, 1)),
     "divmod": (_divmod, (2,)),
-    "hex": (_hex, (1,)),
+    "hex": (partial(_prefixed_numeral, base=16), (1,)),
     "int": (_int, (1, 2)),
     "isinstance": (_isinstance, (2,)),
     "len": (_len, (1,)),

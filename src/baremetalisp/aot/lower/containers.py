@@ -28,19 +28,24 @@ def subscript(b: Builder, node: nodes.IndexExpr) -> ir.Value:
         container = coerce(b, container, ir.SEQUENCE)
     if container.type not in _GETTERS:
         raise Unsupported(f"{ir.describe(container.type)} cannot be sliced")
+    if node.index.stride:
+        ends = (node.index.begin_index, node.index.end_index)
+        operands = [expressions.lower_as(b, end, ir.Maybe(ir.INT)) if end else ir.NOTHING for end in ends]
+        step = _bound(b, node.index.stride, 1)
+        return b.call("rt_slice_with_step", container.type, container, *operands, step)
     function = "rt_text_slice" if container.type in ir.TEXTS else "rt_list_slice"
     return b.call(function, container.type, container, *bounds(b, node.index))
 
 
 def bounds(b: Builder, node: nodes.SliceExpr) -> tuple[ir.Value, ir.Value]:
     if node.stride:
-        raise Unsupported("a slice cannot have a step")
+        raise Unsupported("a slice with a step can only be read")
+    return _bound(b, node.begin_index, 0), _bound(b, node.end_index, END)
 
-    def bound(written: nodes.Expression | None, default: int) -> ir.Value:
-        value = expressions.narrowed(b, written) if written else ir.NOTHING
-        return b.choose(is_none(value), lambda: number(default), lambda: to_index(b, unwrap(value)))
 
-    return bound(node.begin_index, 0), bound(node.end_index, END)
+def _bound(b: Builder, written: nodes.Expression | None, default: int) -> ir.Value:
+    value = expressions.narrowed(b, written) if written else ir.NOTHING
+    return b.choose(is_none(value), lambda: number(default), lambda: to_index(b, unwrap(value)))
 
 
 def get_item(b: Builder, container: ir.Value, key: ir.Value) -> ir.Value:

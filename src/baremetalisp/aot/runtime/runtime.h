@@ -251,6 +251,8 @@ bool rt_text_consists_of(Value text, i64 kinds);
 bool rt_text_isspace(Value text);
 bool rt_text_isascii(Value text);
 Value rt_bytes_hex(Value bytes);
+/* Of a list, a tuple or any text. The bounds are integers or None. */
+Value rt_slice_with_step(Value whole, Value start, Value stop, i64 step);
 
 #pragma GCC visibility pop
 #endif
