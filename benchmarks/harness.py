@@ -1,7 +1,8 @@
 """What every suite shares: a row of figures, and timing."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 
@@ -17,11 +18,16 @@ class Row:
     target: str = ""
 
 
-def best_of(work: Callable[[], object], repeats: int = 5) -> float:
-    """The shortest time in seconds, which is the one that other programs disturbed least."""
-    times = []
+def side_by_side(works: Sequence[Callable[[], object]], repeats: int = 5) -> list[float]:
+    """The shortest time of each, in seconds. They take turns, so a slow spell of the machine hits all."""
+    best = [math.inf] * len(works)
     for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        for index, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best
+
+
+def best_of(work: Callable[[], object], repeats: int = 5) -> float:
+    return side_by_side([work], repeats)[0]

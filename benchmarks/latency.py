@@ -4,10 +4,11 @@ import os
 import re
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 from baremetalisp import Device
-from benchmarks.harness import Row, best_of
+from benchmarks.harness import Row, side_by_side
 
 # Many short batches, so that both sides have some that nothing else disturbed.
 ROUND_TRIPS = 100
@@ -18,7 +19,7 @@ ECHO = "import os\nwhile message := os.read(0, 64): os.write(1, message)"
 def run() -> list[Row]:
     with Device.start(backend="native") as device:
         assert device.eval("(+ 1 2)").text == "3"
-        memory = Row("idle service", only_child_mebibytes(), "the limit", 10, unit="MiB", target="< 1x")
+        memory = Row("idle service", only_child_mebibytes(), "the limit", 10, unit="MiB", target="below 1")
         return [round_trip(device), command_start(), memory]
 
 
@@ -38,18 +39,15 @@ def round_trip(device: Device) -> Row:
                 os.write(ping, b"(+ 1 2)")
                 os.read(pong, 64)
 
-        ours, peer = (best_of(work, BATCHES) / ROUND_TRIPS for work in (evaluate, ping_pong))
-    return Row("Device.eval round trip", ours, "pipe ping-pong", peer, target="<= 4x")
+        ours, peer = (seconds / ROUND_TRIPS for seconds in side_by_side([evaluate, ping_pong], BATCHES))
+    return Row("Device.eval round trip", ours, "pipe ping-pong", peer, target="at most 4")
 
 
 def command_start() -> Row:
-    def seconds(*command: str | Path) -> float:
-        return best_of(lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL), repeats=20)
-
-    ours = seconds(Path(sys.executable).with_name("blisp"), "eval", "(+ 1 2)")
-    return Row(
-        "blisp eval '(+ 1 2)'", ours, "python -c pass", seconds(sys.executable, "-c", "pass"), target="<= 8x"
-    )
+    commands = [[Path(sys.executable).with_name("blisp"), "eval", "(+ 1 2)"], [sys.executable, "-c", "pass"]]
+    starts = [partial(subprocess.run, each, check=True, stdout=subprocess.DEVNULL) for each in commands]
+    ours, peer = side_by_side(starts, 20)
+    return Row("blisp eval '(+ 1 2)'", ours, "python -c pass", peer, target="at most 8")
 
 
 def only_child_mebibytes() -> float:

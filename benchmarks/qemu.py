@@ -25,17 +25,17 @@ POWER_OFF = struct.pack("<6I", 0xD2A12160, 0x52800021, 0xB9040001, 0xB903FC01, 0
 def run() -> list[Row]:
     image_kib = len(images.build_image("qemu")) / 1024
     start = best_of(first_answer, 10)
-    rows = [Row("qemu: start to first answer", start, "start to power-off", empty_boot(), target="<= 3x")]
+    rows = [Row("qemu: start to first answer", start, "start to power-off", empty_boot(), target="at most 3")]
     with Device.start(backend="qemu") as device:
         connection = device._link.connection
         assert isinstance(connection, RelayedConnection)
         small, empty = per_call(lambda: device.eval("(+ 1 2)")), per_call(lambda: connection.exchange(b""))
-        rows.append(Row("qemu: small round trip", small, "empty call to S-EL0", empty, target="<= 4x"))
+        rows.append(Row("qemu: small round trip", small, "empty call to S-EL0", empty, target="at most 4"))
         before = processor_seconds(connection.child.pid)
         time.sleep(IDLE_SECONDS)
         idle = processor_seconds(connection.child.pid) - before
     rows.append(Row("qemu: processor time while idle", idle, "time that passed", IDLE_SECONDS, target="0"))
-    rows.append(Row("qemu: image", image_kib, "its budget", 512, unit="KiB", target="< 1x"))
+    rows.append(Row("qemu: image", image_kib, "its budget", 512, unit="KiB", target="below 1"))
     return rows
 
 

@@ -6,14 +6,13 @@ that of its process, less that of the same interpreter doing nothing. Ours inclu
 
 import subprocess
 import sys
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
 from baremetalisp import Device
 from baremetalisp.lang.limits import MAX_FUEL
-from benchmarks.harness import Row, best_of
+from benchmarks.harness import Row, best_of, side_by_side
 
 WORKLOADS = sorted((Path(__file__).parent / "workloads").glob("*.lisp"))
 PEERS = {
@@ -27,27 +26,29 @@ def output_of(command: list[str]) -> str:
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout.strip()
 
 
-def checked(work: Callable[[], str], expected: str) -> None:
-    found = work()
+def checked(command: list[str], expected: str) -> None:
+    found = output_of(command)
     if found != expected:
-        raise SystemExit(f"{work} printed {found}, where BLisp gave {expected}")
+        raise SystemExit(f"{' '.join(command)} printed {found}, where BLisp gave {expected}")
 
 
 def run() -> list[Row]:
     rows: dict[str, list[Row]] = {peer: [] for peer in PEERS}
+    idle = {
+        peer: best_of(partial(output_of, [*command, "/dev/null"])) for peer, (command, _) in PEERS.items()
+    }
     with Device.start(api="", backend="native") as device:
         for workload in WORKLOADS:
             evaluate = partial(device.eval, workload.read_text(), fuel=MAX_FUEL)
             expected = evaluate().text
-            ours = best_of(evaluate)
-            for peer, (command, suffix) in PEERS.items():
-                work = partial(output_of, [*command, str(workload.with_suffix(suffix))])
-                idle = best_of(partial(output_of, [*command, "/dev/null"]))
-                seconds = best_of(partial(checked, work, expected), 2 if peer == "CPython" else 5) - idle
-                rows[peer].append(
-                    Row(workload.stem, ours, peer, seconds, target="≤ 1" if peer == "Lua 5.4" else "")
-                )
+            commands = [[*command, str(workload.with_suffix(suffix))] for command, suffix in PEERS.values()]
+            ours, *peers = side_by_side([evaluate, *(partial(checked, each, expected) for each in commands)])
+            for peer, seconds in zip(PEERS, peers, strict=True):
+                target = "at most 1" if peer == "Lua 5.4" else ""
+                rows[peer].append(Row(workload.stem, ours, peer, seconds - idle[peer], target=target))
     for peer, found in rows.items():
         ours, theirs = geometric_mean(row.ours for row in found), geometric_mean(row.peer for row in found)
-        found.append(Row("geometric mean", ours, peer, theirs, target="≤ 0.67" if peer == "Lua 5.4" else ""))
+        found.append(
+            Row("geometric mean", ours, peer, theirs, target="at most 0.67" if peer == "Lua 5.4" else "")
+        )
     return [row for found in rows.values() for row in found]

@@ -5,18 +5,23 @@
 """
 
 import os
+import signal
 from functools import partial
 
 import pytest
 
-from baremetalisp.host.backends import BACKENDS, native
+from baremetalisp.host.backends import native
+
+pytest.register_assert_rewrite("support")
 
 # The other backends need a board or a guest, and are tested where those are set up.
-EVERYDAY_BACKENDS = [name for name in ("python", "native", "qemu") if name in BACKENDS]
+EVERYDAY_BACKENDS = ["python", "native", "qemu"]
 CHOSEN_BACKENDS = os.environ.get("BLISP_TEST_BACKENDS", "").replace(",", " ").split() or EVERYDAY_BACKENDS
 
 
 def pytest_configure():
+    # A shell's background job ignores Ctrl-C, and so would the clients that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if mode := os.environ.get("BLISP_TEST_MODE"):
         native.executable = partial(native.executable, mode=mode)
 

@@ -4,13 +4,12 @@ import hashlib
 import json
 import os
 import signal
-import subprocess
 import sys
 import time
 
 import pytest
 from support.firmware import booted
-from support.processes import children_of, cpu_ticks, state_of, wait_until, wait_until_busy
+from support.processes import cpu_ticks, state_of, wait_until
 
 from baremetalisp import BLispError, Device, OwnerKey
 from baremetalisp.cli.main import run
@@ -22,50 +21,14 @@ API = "(export double (n) (Pure (-> (Int) Int)) (* 2 n))\n"
 FOR_EVER = "(defun spin (n) (Pure (-> (Int) Int)) (spin n)) (spin 0)"
 SUM = '(fold-readings "temp" (lambda (time value sum) (+ value sum)) 0)'
 
-CLIENT = f"""
-from baremetalisp import Device
-with Device.start(backend="qemu") as device:
-    print("started", flush=True)
-    try:
-        device.eval({FOR_EVER!r}, fuel=10**12)
-    except KeyboardInterrupt:
-        print(device.eval("(+ 1 2)").text)
-"""
-
 
 @pytest.fixture(scope="module")
 def owner():
     return OwnerKey.generate()
 
 
-@pytest.fixture
-def busy_client():
-    """A client in the middle of an endless request, and its QEMU's process id."""
-    with subprocess.Popen([sys.executable, "-c", CLIENT], stdout=subprocess.PIPE, text=True) as client:
-        try:
-            assert client.stdout.readline() == "started\n"
-            (qemu,) = children_of(client.pid)
-            wait_until_busy(qemu)
-            yield client, qemu
-        finally:
-            client.kill()
-
-
 def qemu_of(device):
     return device._link.connection.child.pid
-
-
-def test_ctrl_c_cancels_a_request_and_the_device_serves_the_next(busy_client):
-    client, _ = busy_client
-    client.send_signal(signal.SIGINT)
-    assert client.communicate(timeout=60)[0] == "3\n"
-
-
-def test_qemu_does_not_outlive_a_client_that_is_killed(busy_client):
-    client, qemu = busy_client
-    client.kill()
-    wait_until(lambda: state_of(qemu) == "Z")
-    assert client.wait() == -signal.SIGKILL
 
 
 def test_an_idle_device_uses_no_processor_time():

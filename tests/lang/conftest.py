@@ -2,8 +2,6 @@ import pytest
 
 from baremetalisp import Device
 
-pytest.register_assert_rewrite("support.conformance")
-
 
 @pytest.fixture(scope="module")
 def device_with(backend):
