@@ -24,7 +24,7 @@ def check(device: Device, text: str, times: int) -> None:
 def run() -> list[Row]:
     # Each size is repeated to the same total, so that each pays its share of collections.
     with Device.start(api="", backend="native") as device:
-        totals = side_by_side([partial(check, device, source(size), SIZES[-1] // size) for size in SIZES], 15)
+        totals = side_by_side([partial(check, device, source(size), SIZES[-1] // size) for size in SIZES], 30)
     each = {size: total * size / SIZES[-1] for size, total in zip(SIZES, totals, strict=True)}
     return [
         Row(f"{more} functions", each[more], f"{fewer} functions", each[fewer], target="at most 12")

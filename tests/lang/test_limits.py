@@ -177,3 +177,9 @@ def test_fuel_admits_its_limit_and_refuses_one_more(limited):
     assert limited.eval("1", fuel=10**12).value == 1
     with pytest.raises(BLispError, match=r"1,?000,?000,?000,?000"):
         limited.eval("1", fuel=10**12 + 1)
+
+
+def test_request_of_many_functions_fits_a_boards_heap(limited):
+    function = "(defun f{} (xs) (Pure (-> ('(Int)) Int)) (match xs ((Cons x rest) (+ x (f{} rest))) (Nil 0)))"
+    source = "".join(function.format(n, n + 1) for n in range(1999)) + function.format(1999, 0)
+    assert limited.eval(source + "(f0 (range 0 3000))").value == sum(range(3000))

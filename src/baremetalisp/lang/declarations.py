@@ -6,7 +6,7 @@ from baremetalisp.lang.diagnostics import ErrorKind
 from baremetalisp.lang.macros import read_rules
 from baremetalisp.lang.module import DataType, Macro, Module, Role
 from baremetalisp.lang.natives import NativeSignature
-from baremetalisp.lang.reader import read
+from baremetalisp.lang.reader import read, read_outline
 from baremetalisp.lang.signatures import TypeReader
 from baremetalisp.lang.source import Span, plural, shorten
 from baremetalisp.lang.syntax import Group, Node, Symbol, head_name, round_items
@@ -42,7 +42,7 @@ BUILT_IN_CONSTANTS: Final[dict[str, Record]] = {"Nil": NIL, "None": NONE}
 def declare(module: Module, natives: list[NativeSignature], trust_externs: bool = False) -> None:
     """Read the module's text and fill in its names. `trust_externs` accepts one that is not on offer."""
     declarer = Declarer(module)
-    forms = declarer.separate(read(module.source.text))
+    forms = declarer.separate(read_outline(module.source))
     for form in forms:
         if head_name(form) == "data":
             declarer.declare_type(form)

@@ -5,6 +5,7 @@ from baremetalisp.lang.diagnostics import ErrorKind
 from baremetalisp.lang.limits import MAX_NESTING
 from baremetalisp.lang.macros import NODE_STEPS, Expander, too_deep, weight
 from baremetalisp.lang.module import Macro, Module
+from baremetalisp.lang.reader import read_again
 from baremetalisp.lang.scope import Scope
 from baremetalisp.lang.source import Span, plural, shorten
 from baremetalisp.lang.syntax import Atom, Bracket, Group, Node, Symbol, head_name, round_items
@@ -44,7 +45,7 @@ class Resolver:
         form = function.form
         assert isinstance(form, Group)
         function.parameters = self.parameters(form.items[2], 1)
-        return self.expression(form.items[4], 1)
+        return self.expression(read_again(self.module.source, form.items[4]), 1)
 
     def visit(self, node: Node, depth: i64) -> None:
         if self.macros_open > 0:

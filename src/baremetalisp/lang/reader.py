@@ -6,7 +6,7 @@ from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.lang.limits import MAX_INTEGER_BITS, MAX_NESTING, MAX_TEXT_BYTES
 from baremetalisp.lang.numerals import digit_value, parse_digits
 from baremetalisp.lang.source import CARRIAGE_RETURN, LINE_FEED, Source, Span, is_continuation, shorten
-from baremetalisp.lang.syntax import Atom, Bracket, Group, Node, Symbol
+from baremetalisp.lang.syntax import Atom, Bracket, Group, Node, Symbol, head_name
 from baremetalisp.lang.values import FALSE, TRUE, Char
 from baremetalisp.prim.integers import i64
 
@@ -31,7 +31,18 @@ MOST_DIGITS: Final[dict[int, int]] = {2: 1_048_576, 8: 349_526, 10: 315_653, 16:
 
 def read(source: bytes) -> list[Node]:
     """Every form in the text. Only spaces and comments lie between one node's span and the next."""
-    return Reader(Source(source)).read_all()
+    return Reader(Source(source)).read_all(True)
+
+
+def read_outline(source: Source) -> list[Node]:
+    """As `read`, but a function's body is kept only as a span. A text's nodes are many times its size."""
+    return Reader(source).read_all(False)
+
+
+def read_again(source: Source, at: Span) -> Node:
+    reader = Reader(source)
+    reader.offset = at.start
+    return reader.read_node(0)
 
 
 def character_length(text: bytes, offset: i64) -> i64:
@@ -62,14 +73,17 @@ class Reader:
         self.text = source.text
         self.offset: i64 = source.first
 
-    def read_all(self) -> list[Node]:
+    def read_all(self, keep_bodies: bool) -> list[Node]:
         if len(self.text) > MAX_TEXT_BYTES:
             message = f"the text has {len(self.text)} bytes, and the limit is {MAX_TEXT_BYTES}"
             raise fault(ErrorKind.SIZE, message)
         self.check_encoding()
         forms: list[Node] = []
         while self.skip_blanks() != END:
-            forms.append(self.read_node(0))
+            form = self.read_node(0)
+            if not keep_bodies and isinstance(form, Group) and head_name(form) in ("defun", "export"):
+                form.items[4:] = [Node(body.start, body.end) for body in form.items[4:]]
+            forms.append(form)
         return forms
 
     def check_encoding(self) -> None:

@@ -142,7 +142,7 @@ void rt_collect(void) {
     trace((Range){(const Word *)program_roots.data, (const Word *)(program_roots.data + program_roots.size)});
     mark_overflowed();
     size_t live = visit_pages(sweep);
-    rt_heap.budget = rt_max(least_budget(), 2 * (i64)live);
+    rt_heap.budget = rt_max(least_budget(), 4 * (i64)live);
     rt_heap.low_rover = 0;
     rt_heap.high_rover = rt_heap.count;
     rt_has_collected = true;
