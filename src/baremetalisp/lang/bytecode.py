@@ -80,6 +80,7 @@ INTEGER_TEXT: Final = 54
 
 # An instruction that also does the work of its `next`, which reads its result. It then goes where that would
 # have: to `target`, or to `otherwise` after a test that fails. If it cannot do both, it does only its own.
+# Its d is the other's c.
 FIRST_FUSED: Final = 55
 ADD_K_IF_LESS: Final = 55
 ADD_K_IF_GREATER: Final = 56

@@ -59,6 +59,7 @@ def declare(module: Module, natives: list[NativeSignature], trust_externs: bool 
             declarer.declare_primitive(form)
         else:
             declarer.declare_function(form, keyword)
+    forms.clear()
     offered = [native.name for native in natives]
     for extern in externs:
         if extern.name not in offered and not trust_externs:
@@ -92,6 +93,8 @@ class Declarer:
             else:
                 hint = "an API file holds only data, defun, export, extern and macro"
                 raise module.syntax_error("expected a definition", form, hint)
+        # The collector is conservative, so a dead variable could keep every form alive.
+        forms.clear()
         return definitions
 
     def add(self, name: Symbol, item: Definition | Macro) -> None:
@@ -185,7 +188,7 @@ class Declarer:
             raise self.module.source.fault(ErrorKind.TYPE, message, form.items[2])
         function = Definition(name, name.name, Kind.DEFINED, signature, len(reader.parameters))
         function.exported = keyword == "export"
-        function.form = form
+        function.form = Group(form.start, form.end, form.bracket, [form.items[2], form.items[4]])
         self.add(name, function)
 
     # macro = (macro name (pattern template)+)

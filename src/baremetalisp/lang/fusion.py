@@ -33,6 +33,7 @@ def fuse(first: Instruction) -> None:
     as_right = second.c == first.a and op != MOVE_IF_CONS
     if op != first.op and as_left != as_right and (as_left or op == MULTIPLY_ADD):
         first.op = op
+        first.d = second.c
         first.target = second.target if second.op <= LAST_TEST else second.next
         first.otherwise = second.next
 

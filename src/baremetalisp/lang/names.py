@@ -44,8 +44,8 @@ class Resolver:
     def resolve_function(self, function: Definition) -> Expr:
         form = function.form
         assert isinstance(form, Group)
-        function.parameters = self.parameters(form.items[2], 1)
-        return self.expression(read_again(self.module.source, form.items[4]), 1)
+        function.parameters = self.parameters(form.items[0], 1)
+        return self.expression(read_again(self.module.source, form.items[1]), 1)
 
     def visit(self, node: Node, depth: i64) -> None:
         if self.macros_open > 0:

@@ -56,7 +56,7 @@ class Definition(Typed):
         self.exported = True
         # What the name evaluates to: a function value, or a constructor with no fields.
         self.value: Record = UNIT
-        # A defined function's outline, and the tree made from it.
+        # A defined function's parameters and the span of its body, and the tree made from them.
         self.form: Node | None = None
         self.parameters: list[Variable] = []
         self.body: Expr | None = None

@@ -190,45 +190,39 @@ class Machine:
             elif op == ADD_K_IF_EQUAL:
                 x = registers[base + ins.b]
                 y = ins.value
-                if is_small(x) and is_small(y):
-                    second = ins.next
+                z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
+                if is_small(x) and is_small(y) and is_small(z):
                     x = x + y
-                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
-                    if is_small(x) and is_small(y):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x == y else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
+                    registers[base + ins.a] = x
+                    ins = ins.target if x == z else ins.otherwise
+                    fuel -= ins.cost
+                    if fuel >= 0:
+                        continue
+                    break
             elif op == ADD_K_IF_LESS:
                 x = registers[base + ins.b]
                 y = ins.value
-                if is_small(x) and is_small(y):
-                    second = ins.next
+                z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
+                if is_small(x) and is_small(y) and is_small(z):
                     x = x + y
-                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
-                    if is_small(x) and is_small(y):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x < y else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
+                    registers[base + ins.a] = x
+                    ins = ins.target if x < z else ins.otherwise
+                    fuel -= ins.cost
+                    if fuel >= 0:
+                        continue
+                    break
             elif op == ADD_K_IF_GREATER:
                 x = registers[base + ins.b]
                 y = ins.value
-                if is_small(x) and is_small(y):
-                    second = ins.next
+                z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
+                if is_small(x) and is_small(y) and is_small(z):
                     x = x + y
-                    y = second.value if second.c == NO_REGISTER else registers[base + second.c]
-                    if is_small(x) and is_small(y):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x > y else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
+                    registers[base + ins.a] = x
+                    ins = ins.target if x > z else ins.otherwise
+                    fuel -= ins.cost
+                    if fuel >= 0:
+                        continue
+                    break
             elif op == MOVE_IF_CONS:
                 x = registers[base + ins.b]
                 registers[base + ins.a] = x
