@@ -13,7 +13,7 @@ from baremetalisp.host import images
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.emulator import QEMU
 from baremetalisp.host.relayed import RelayedConnection
-from benchmarks.harness import Row, best_of
+from benchmarks.harness import Row, side_by_side
 
 CALLS = 1000
 IDLE_SECONDS = 2.0
@@ -24,12 +24,12 @@ POWER_OFF = struct.pack("<6I", 0xD2A12160, 0x52800021, 0xB9040001, 0xB903FC01, 0
 
 def run() -> list[Row]:
     image_kib = len(images.build_image("qemu")) / 1024
-    start = best_of(first_answer, 10)
-    rows = [Row("qemu: start to first answer", start, "start to power-off", empty_boot(), target="at most 3")]
+    rows = [start_up()]
     with Device.start(backend="qemu") as device:
         connection = device._link.connection
         assert isinstance(connection, RelayedConnection)
-        small, empty = per_call(lambda: device.eval("(+ 1 2)")), per_call(lambda: connection.exchange(b""))
+        calls = [repeated(lambda: device.eval("(+ 1 2)")), repeated(lambda: connection.exchange(b""))]
+        small, empty = (seconds / CALLS for seconds in side_by_side(calls))
         rows.append(Row("qemu: small round trip", small, "empty call to S-EL0", empty, target="at most 4"))
         before = processor_seconds(connection.child.pid)
         time.sleep(IDLE_SECONDS)
@@ -44,15 +44,16 @@ def first_answer() -> None:
         device.eval("(+ 1 2)")
 
 
-def empty_boot() -> float:
+def start_up() -> Row:
     with tempfile.NamedTemporaryFile(buffering=0) as image:
         image.write(POWER_OFF)
         command = [QEMU, *MACHINE_ARGUMENTS, "-nodefaults", "-display", "none", "-bios", image.name]
-        return best_of(lambda: subprocess.run(command, check=True), 10)
+        ours, peer = side_by_side([first_answer, lambda: subprocess.run(command, check=True)], 30)
+    return Row("qemu: start to first answer", ours, "start to power-off", peer, target="at most 3")
 
 
-def per_call(call: Callable[[], object]) -> float:
-    return best_of(lambda: [call() for _ in range(CALLS)]) / CALLS
+def repeated(call: Callable[[], object]) -> Callable[[], object]:
+    return lambda: [call() for _ in range(CALLS)]
 
 
 def processor_seconds(pid: int) -> float:
