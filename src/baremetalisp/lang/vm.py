@@ -2,7 +2,8 @@
 
 The loop does only what is quick: small integers, records and calls. Every other case falls out of the
 chain to `Machine.assist`. Fuel is paid on entering a block. The compiler turns the chain into threaded
-dispatch, so its order matters only to CPython.
+dispatch, so its order matters only to CPython. Arms repeat their endings on purpose: each then has a jump
+of its own for the processor to predict.
 """
 
 from typing import Final
