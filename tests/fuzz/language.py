@@ -5,8 +5,8 @@ import re
 import sys
 from pathlib import Path
 
+from baremetalisp.host.nesting import allow_deep_nesting
 from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.limits import MAX_NESTING
 from baremetalisp.lang.module import Module, Role
 from baremetalisp.lang.natives import NativeSignature, World
 from baremetalisp.lang.program import Api, compile_definitions, evaluate, load_api
@@ -28,7 +28,7 @@ WRAPPERS = [
 ]
 
 # As the python backend sets them.
-sys.setrecursionlimit(MAX_NESTING * 40)
+allow_deep_nesting()
 sys.set_int_max_str_digits(0)
 
 

@@ -1,15 +1,15 @@
 """The conformance cases, and the reference that every backend must match in position and fuel too."""
 
 import json
-import sys
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
+from baremetalisp.host.nesting import allow_deep_nesting
 from baremetalisp.lang.limits import DEFAULT_FUEL
-from baremetalisp.lang.natives import NativeSignature, World
+from baremetalisp.lang.natives import CALL_RUST, NativeSignature, World
 from baremetalisp.lang.program import evaluate, load_api
-from baremetalisp.service.builtin_api import CALL_RUST, CALL_RUST_SIGNATURE, log_and_add
+from baremetalisp.service.builtin_api import CALL_RUST_SIGNATURE, log_and_add
 from baremetalisp.service.natives import Access, Context
 
 FOLDER = Path(__file__).parents[1] / "conformance"
@@ -17,8 +17,7 @@ FILES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sor
 BAD_APIS = FILES.pop("bad-api")["apis"]
 SUITES = FILES
 
-# The deepest source takes several Python frames for each of its 512 levels.
-sys.setrecursionlimit(max(sys.getrecursionlimit(), 10_000))
+allow_deep_nesting()
 
 
 class DefaultHandler(World):

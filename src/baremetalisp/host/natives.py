@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Literal, TypeVar
 
 from baremetalisp.host.native_types import NativeType, UnsupportedType, native_type
+from baremetalisp.lang.natives import CALL_RUST
 from baremetalisp.protocol.errors import BLispError
-from baremetalisp.service.builtin_api import CALL_RUST, CALL_RUST_SIGNATURE, offered_natives
+from baremetalisp.service.builtin_api import CALL_RUST_SIGNATURE, offered_natives
 from baremetalisp.service.natives import Access
 
 _Function = TypeVar("_Function", bound=Callable[..., object])

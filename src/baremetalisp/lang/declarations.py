@@ -5,7 +5,7 @@ from typing import Final
 from baremetalisp.lang.diagnostics import ErrorKind
 from baremetalisp.lang.macros import read_rules
 from baremetalisp.lang.module import DataType, Macro, Module, Role
-from baremetalisp.lang.natives import NativeSignature
+from baremetalisp.lang.natives import CALL_RUST, NativeSignature
 from baremetalisp.lang.reader import read, read_outline
 from baremetalisp.lang.signatures import TypeReader
 from baremetalisp.lang.source import Span, plural, shorten
@@ -30,7 +30,6 @@ from baremetalisp.prim.integers import i64
 
 SPECIAL_FORMS: Final = ["if", "lambda", "let", "match"]
 DEFINING_FORMS: Final = ["data", "defun", "export", "extern", "macro"]
-CALL_RUST: Final = "call-rust"
 NOWHERE: Final = Span(0, 0)
 
 # The VM and native functions make values of these types themselves, so the prelude must share them.

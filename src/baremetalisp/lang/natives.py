@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Final
 
 from baremetalisp.lang.meter import Meter
 from baremetalisp.lang.values import Value
 from baremetalisp.prim.integers import i64
+
+CALL_RUST: Final = "call-rust"
 
 
 @dataclass(slots=True)

@@ -3,6 +3,7 @@
 from typing import Final
 
 from baremetalisp.lang.diagnostics import ErrorKind, fault
+from baremetalisp.lang.natives import CALL_RUST
 from baremetalisp.lang.values import NIL, NONE, PAIR, SOME, UNIT, Cons, Record1, Record2, Value, make_list
 from baremetalisp.prim.embed import embedded_text
 from baremetalisp.service.marshal import as_int, as_str, from_int
@@ -12,7 +13,6 @@ from baremetalisp.service.store.store import AFTER_LATEST, existing_series
 
 API_TEXT: Final = embedded_text(__file__, "api.lisp")
 
-CALL_RUST: Final = "call-rust"
 CALL_RUST_SIGNATURE: Final = "(-> (Int Int Int) Int)"
 
 FUEL_PER_LOOKUP: Final = 10
