@@ -5,7 +5,6 @@ this process's own memory, which lets a test point them at a `bytearray`.
 """
 
 import ctypes
-from typing import LiteralString
 
 from baremetalisp.prim.integers import i64
 
@@ -57,8 +56,3 @@ def address_of(buffer: bytes | bytearray) -> i64:
     if isinstance(buffer, bytes):
         return ctypes.cast(ctypes.c_char_p(buffer), ctypes.c_void_p).value or 0
     return ctypes.addressof((ctypes.c_char * len(buffer)).from_buffer(buffer))
-
-
-def symbol_address(name: LiteralString) -> i64:
-    """The address of a symbol of the linker script or of an assembly file."""
-    return ctypes.addressof(ctypes.c_char.in_dll(ctypes.CDLL(None), name))
