@@ -7,11 +7,15 @@ from pathlib import Path
 import pytest
 from support.surface import losses, surface
 
-RELEASE_1 = json.loads((Path(__file__).parent / "v1" / "surface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text()) for path in Path(__file__).parent.glob("v*/surface.json")
+}
+RELEASE_1 = RELEASES["v1"]
 
 
-def test_all_that_release_1_offered_is_still_there():
-    assert list(losses(RELEASE_1, surface())) == []
+@pytest.mark.parametrize("release", sorted(RELEASES))
+def test_all_that_a_release_offered_is_still_there(release):
+    assert list(losses(RELEASES[release], surface())) == []
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,21 @@ import click
 
 from baremetalisp.cli.main import blisp
 
-PRIMITIVES = ["cpu", "crypto", "embed", "heap", "integers", "memory", "process", "words"]
-MODULES = ["", ".owner", ".fleet", ".aot.build", *(f".prim.{name}" for name in PRIMITIVES)]
+PRIMITIVES = [
+    "cpu",
+    "crypto",
+    "embed",
+    "floats",
+    "heap",
+    "hints",
+    "integers",
+    "memory",
+    "packing",
+    "process",
+    "words",
+]
+PACKAGES = ["", ".owner", ".fleet", ".libraries", ".models", ".aot.build"]
+MODULES = [*PACKAGES, *(f".prim.{name}" for name in PRIMITIVES)]
 
 
 def surface():
