@@ -15,7 +15,7 @@ class PrebuiltHook(BuildHookInterface):
             return
         sys.path.insert(0, str(Path(self.root, "src")))
         from baremetalisp.host.backends.native import executable
-        from baremetalisp.images.assemble import prebuilt_images
+        from baremetalisp.toolchain.assemble import prebuilt_images
 
         for product in [executable(), *prebuilt_images()]:
             build_data["force_include"][str(product)] = f"baremetalisp/prebuilt/{product.name}"

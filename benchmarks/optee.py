@@ -33,7 +33,7 @@ import json, time
 from pathlib import Path
 from baremetalisp import Device
 from baremetalisp.owner import OwnerKey, open_result
-from baremetalisp.protocol import messages
+from baremetalisp.secure.wire import messages
 
 def best(work, repeats):
     times = []

@@ -12,7 +12,7 @@ from baremetalisp import Device
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection
-from baremetalisp.images import assemble
+from baremetalisp.toolchain import assemble
 from benchmarks.harness import Row, side_by_side
 
 CALLS = 1000

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import geometric_mean
 
 from baremetalisp import Device
-from baremetalisp.lang.limits import MAX_FUEL
+from baremetalisp.secure.lang.limits import MAX_FUEL
 from benchmarks.harness import Row, best_of, side_by_side
 
 WORKLOADS = sorted((Path(__file__).parent / "workloads").glob("*.lisp"))

@@ -9,7 +9,7 @@ from functools import partial
 from itertools import count
 
 from baremetalisp import BLispError, Device
-from baremetalisp.lang.limits import MAX_INTEGER_BITS, MAX_TEXT_BYTES
+from baremetalisp.secure.lang.limits import MAX_INTEGER_BITS, MAX_TEXT_BYTES
 from benchmarks.checking import FUNCTION
 from benchmarks.harness import Row, side_by_side
 

@@ -14,7 +14,7 @@ from baremetalisp.cli.requests import report
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import lock_flash
-from baremetalisp.protocol.messages import StartThrowAway
+from baremetalisp.secure.wire.messages import StartThrowAway
 from emulation import boards
 from emulation.linux import PROCESSORS, become_guest
 from emulation.raspberry import PIS

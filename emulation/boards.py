@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.firmware.boards import qemu_tfa
 from baremetalisp.host.backends import qemu
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.child import anonymous_file
@@ -17,8 +16,9 @@ from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR, Emula
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection
 from baremetalisp.host.channel import Link
 from baremetalisp.host.device import Device
-from baremetalisp.images import assemble, firmware
-from baremetalisp.protocol.messages import Request
+from baremetalisp.secure.platforms.firmware.boards import qemu_tfa
+from baremetalisp.secure.wire.messages import Request
+from baremetalisp.toolchain import assemble, firmware
 from emulation import raspberry, trusted_firmware
 from emulation.riscv import UartConnection
 

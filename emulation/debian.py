@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from emulation.workshop import cached_folder, locked, run
 
 KERNEL_MODULES: Final = ("tee", "optee", "virtio_mmio", "9pnet", "9pnet_virtio", "netfs", "fscache", "9p")

@@ -6,12 +6,12 @@ from pathlib import Path
 from string import Template
 from typing import Final, NoReturn
 
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import MIB
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU, require_qemu
-from baremetalisp.images.cache import PACKAGE
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import MIB
+from baremetalisp.toolchain.cache import PACKAGE
 from emulation import debian, userland
 from emulation.workshop import run
 

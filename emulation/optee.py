@@ -7,10 +7,10 @@ import tempfile
 from pathlib import Path
 from typing import Final, NoReturn
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.qemu.machine import QEMU, require_qemu
-from baremetalisp.images.optee import build_application
-from baremetalisp.images.optee_signing import FILE_NAME
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.toolchain.optee import build_application
+from baremetalisp.toolchain.optee_signing import FILE_NAME
 from emulation import debian, linux, trusted_firmware, userland
 from emulation.workshop import cached_folder, run
 

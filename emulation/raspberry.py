@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from baremetalisp.firmware.boards import raspi3, raspi4
-from baremetalisp.firmware.boards.board import Board
-from baremetalisp.firmware.layout import MIB
-from baremetalisp.firmware.region import Region
 from baremetalisp.host.backends.qemu.machine import QEMU
+from baremetalisp.secure.platforms.firmware.boards import raspi3, raspi4
+from baremetalisp.secure.platforms.firmware.boards.board import Board
+from baremetalisp.secure.platforms.firmware.layout import MIB
+from baremetalisp.secure.platforms.firmware.region import Region
 from emulation import debian
 from emulation.workshop import cached_folder
 

@@ -8,9 +8,9 @@ import tempfile
 from pathlib import Path
 from typing import Final, NoReturn
 
-from baremetalisp.firmware.layout import MIB
-from baremetalisp.images import assemble
-from baremetalisp.images.cache import PACKAGE
+from baremetalisp.secure.platforms.firmware.layout import MIB
+from baremetalisp.toolchain import assemble
+from baremetalisp.toolchain.cache import PACKAGE
 from emulation import debian, raspberry, userland
 from emulation.linux import console_arguments, file_with, loader_arguments
 from emulation.raspberry import Pi

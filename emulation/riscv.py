@@ -4,10 +4,10 @@ import os
 import socket
 from typing import Final
 
-from baremetalisp.firmware.riscv import machine
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection
 from baremetalisp.host.backends.child import Child
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.platforms.firmware.riscv import machine
 
 _QEMU: Final = (
     *("qemu-system-riscv64", "-machine", "virt", "-m", "64M", "-bios", "default", "-kernel", "/dev/fd/3"),

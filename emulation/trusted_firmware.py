@@ -10,8 +10,8 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
-from baremetalisp.firmware.boards import qemu, qemu_tfa
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.platforms.firmware.boards import qemu, qemu_tfa
 from emulation import debian
 from emulation.linux import loader_arguments
 from emulation.workshop import cached_folder, run

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Final
 
 from baremetalisp.host.folder import NewFolder, Settings
-from baremetalisp.images.cache import cached_build
 from baremetalisp.owner import DevicePublicKey
+from baremetalisp.toolchain.cache import cached_build
 from emulation import debian
 from emulation.workshop import cached_folder, run
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from baremetalisp.images.cache import cache_folder, fingerprint
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.toolchain.cache import cache_folder, fingerprint
 
 
 def run(*command: str | Path, folder: Path | None = None, given: bytes = b"") -> bytes:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Final
 
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.literals import float_literal, to_source
 from baremetalisp.libraries.mentions import KEYWORDS
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 
 try:
     import numpy as np

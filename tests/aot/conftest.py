@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from baremetalisp.aot.build import Profile, Program, Target, link, source_files, translate
-from baremetalisp.images.cache import cache_folder, cached_build
+from baremetalisp.toolchain.cache import cache_folder, cached_build
 
 HERE = Path(__file__).parent
 

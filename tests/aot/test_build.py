@@ -1,7 +1,7 @@
 import pytest
 
 from baremetalisp.aot.build import CompileError, Profile, Program, Target, link, source_files, translate
-from baremetalisp.images.cache import cache_folder
+from baremetalisp.toolchain.cache import cache_folder
 
 SOURCE = """\
 from typing import Final

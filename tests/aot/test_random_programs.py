@@ -10,7 +10,7 @@ from aot.random_programs.comparison import compare
 from aot.random_programs.generator import generate
 
 from baremetalisp.aot.build import Mode
-from baremetalisp.images.cache import PACKAGE, cache_folder
+from baremetalisp.toolchain.cache import PACKAGE, cache_folder
 
 
 def test_generated_functions_agree_under_the_sanitisers_and_forced_collection(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from baremetalisp.aot.build import CompileError, Profile, Program, translate
-from baremetalisp.images.cache import cache_folder
+from baremetalisp.toolchain.cache import cache_folder
 
 PROGRAMS = Path(__file__).parent / "programs"
 

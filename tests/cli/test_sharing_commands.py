@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from support.commands import blisp, succeed
 
-from baremetalisp.service.builtin_api import API_TEXT
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 
 TOTAL = '(fold-readings "temp" (lambda (t v all) (+ v all)) 0)'
 OWNER = ["--key", "owner.key", "--device", "dev"]

@@ -3,14 +3,14 @@
 import pytest
 from support.firmware import WORD, Misfit, Probe, assert_powers_off, booted, evaluation, misfit_image, order
 
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.kernel.sessions import MAX_SESSIONS
-from baremetalisp.firmware.monitor import psci
-from baremetalisp.firmware.relay import doorbell
 from baremetalisp.host.backends.qemu.smc_client import SERVICE_PARAMETERS, Parameter, pack_message
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES, GetInfo
-from baremetalisp.protocol.replies import decode_reply
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.kernel.sessions import MAX_SESSIONS
+from baremetalisp.secure.platforms.firmware.monitor import psci
+from baremetalisp.secure.platforms.firmware.relay import doorbell
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo
+from baremetalisp.secure.wire.replies import decode_reply
 
 pytestmark = pytest.mark.isolation
 

@@ -3,11 +3,11 @@
 import pytest
 from support.firmware import WORD, Misfit, Probe, booted, order
 
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import Layout
 from baremetalisp.host.backends.qemu.smc_client import Parameter, pack_message
-from baremetalisp.protocol import messages
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import Layout
+from baremetalisp.secure.wire import messages
 
 pytestmark = pytest.mark.isolation
 

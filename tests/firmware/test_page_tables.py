@@ -6,9 +6,9 @@ from typing import NamedTuple
 import pytest
 from support.firmware import booted, evaluation
 
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import SERVICE_ARENA, SERVICE_CODE, SERVICE_STACK, Layout
-from baremetalisp.firmware.region import Region
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import SERVICE_ARENA, SERVICE_CODE, SERVICE_STACK, Layout
+from baremetalisp.secure.platforms.firmware.region import Region
 
 pytestmark = pytest.mark.isolation
 

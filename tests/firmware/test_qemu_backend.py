@@ -13,9 +13,9 @@ from support.processes import cpu_ticks, state_of, wait_until
 
 from baremetalisp import BLispError, Device, OwnerKey
 from baremetalisp.cli.main import run
-from baremetalisp.firmware.boards.qemu import FLASH_BYTES
-from baremetalisp.firmware.layout import SENSOR_BUFFER_BYTES
-from baremetalisp.images import assemble, firmware
+from baremetalisp.secure.platforms.firmware.boards.qemu import FLASH_BYTES
+from baremetalisp.secure.platforms.firmware.layout import SENSOR_BUFFER_BYTES
+from baremetalisp.toolchain import assemble, firmware
 
 API = "(export double (n) (Pure (-> (Int) Int)) (* 2 n))\n"
 FOR_EVER = "(defun spin (n) (Pure (-> (Int) Int)) (spin n)) (spin 0)"

@@ -8,18 +8,18 @@ import pytest
 from support.debugger import PC
 from support.firmware import WORD, Misfit, Probe, booted, evaluation, order
 
-from baremetalisp.firmware import optee, system_calls
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import Layout
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU
-from baremetalisp.images import assemble
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job
 from baremetalisp.prim.crypto import ed25519_public
-from baremetalisp.protocol import messages
-from baremetalisp.protocol.replies import decode_reply
-from baremetalisp.service.store.encoding import Reader
-from baremetalisp.service.store.header import PREFIX_BYTES, decode_header
+from baremetalisp.secure.platforms.firmware import optee, system_calls
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import Layout
+from baremetalisp.secure.service.store.encoding import Reader
+from baremetalisp.secure.service.store.flash.header import PREFIX_BYTES, decode_header
+from baremetalisp.secure.wire import messages
+from baremetalisp.secure.wire.replies import decode_reply
+from baremetalisp.toolchain import assemble
 
 pytestmark = pytest.mark.isolation
 

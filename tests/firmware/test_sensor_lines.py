@@ -5,13 +5,13 @@ import struct
 import pytest
 from support.firmware import evaluation
 
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.drivers import pl011
-from baremetalisp.firmware.drivers.uart import GARBLED
-from baremetalisp.firmware.layout import SENSOR_BUFFER_BYTES
 from baremetalisp.host.backends.qemu.smc_client import pack_message
 from baremetalisp.prim.memory import address_of
-from baremetalisp.protocol import messages
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.drivers import pl011
+from baremetalisp.secure.platforms.firmware.drivers.uart import GARBLED
+from baremetalisp.secure.platforms.firmware.layout import SENSOR_BUFFER_BYTES
+from baremetalisp.secure.wire import messages
 
 SPIN = "(defun spin (n) (Pure (-> (Int) Int)) (spin n)) (spin 0)"
 

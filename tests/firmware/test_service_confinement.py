@@ -7,10 +7,16 @@ import pytest
 from support.firmware import Misfit, misfit_program, probe_program
 
 from baremetalisp import BLispError
-from baremetalisp.firmware import system_calls as calls
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import SERVICE_ARENA, SERVICE_CODE, SERVICE_DATA, SERVICE_STACK, Layout
-from baremetalisp.images import assemble
+from baremetalisp.secure.platforms.firmware import system_calls as calls
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import (
+    SERVICE_ARENA,
+    SERVICE_CODE,
+    SERVICE_DATA,
+    SERVICE_STACK,
+    Layout,
+)
+from baremetalisp.toolchain import assemble
 
 pytestmark = pytest.mark.isolation
 

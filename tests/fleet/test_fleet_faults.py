@@ -12,7 +12,7 @@ from baremetalisp.fleet import Broker, Fleet, topics
 from baremetalisp.fleet.mqtt import Link, LinkDown
 from baremetalisp.host import folder as device_folder
 from baremetalisp.owner import open_result, sign_job
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 from benchmarks.broker import PATIENCE, SUM, enrol, serving, wait_until
 
 REQUEST_ID = "ab" * 16

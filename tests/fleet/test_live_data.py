@@ -14,11 +14,11 @@ from support.commands import blisp
 from support.live import OWNER, new_device, running, stored, wait_for
 
 from baremetalisp import Device
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import Agent, Fleet, topics
 from baremetalisp.fleet.reports import Stamp
 from baremetalisp.fleet.watching import History
 from baremetalisp.owner import sign_job
-from baremetalisp.protocol.errors import BLispError
 from benchmarks.broker import PATIENCE, Mosquitto, free_port, wait_until
 
 START = 1_700_000_000

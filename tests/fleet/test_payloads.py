@@ -1,7 +1,7 @@
 import pytest
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet.payloads import PayloadReader, Subscription
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.notes import Notes
 

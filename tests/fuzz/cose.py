@@ -4,11 +4,11 @@ import cbor2
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from support.stock_cose import make_job
 
-from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.errors import BLispError
 from baremetalisp.owner import DevicePublicKey
 from baremetalisp.owner.envelope import Payload
-from baremetalisp.protocol import cbor, cose
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire import cbor, cose
 
 KEY = Ed25519PrivateKey.from_private_bytes(bytes(32))
 DEVICE = DevicePublicKey(KEY.public_key().public_bytes_raw())

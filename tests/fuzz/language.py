@@ -6,10 +6,10 @@ import sys
 from pathlib import Path
 
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.check.module import Module, Role
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.natives import NativeSignature, World
-from baremetalisp.lang.program import Api, compile_definitions, evaluate, load_api
+from baremetalisp.secure.lang.check.module import Module, Role
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.natives import NativeSignature, World
+from baremetalisp.secure.lang.program import Api, compile_definitions, evaluate, load_api
 
 CONFORMANCE = Path(__file__).parent.parent / "conformance"
 NATIVES = [NativeSignature("call-rust", "(-> (Int Int Int) Int)")]

@@ -8,10 +8,10 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from support.service import Bench, ModelBoard, packed
 from support.stock_cose import sign1
 
-from baremetalisp.lang.diagnostics import ErrorKind
 from baremetalisp.owner import OwnerKey, open_result
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.formats import JOB_AAD, UPDATE_AAD
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.formats import JOB_AAD, UPDATE_AAD
 from fuzz.choices import Choices
 
 OWNER = OwnerKey(

@@ -6,12 +6,12 @@ from support.household import DAY, METER, OWNER, READER, RECOVERY, RESEARCHER, T
 from support.service import packed
 from support.stock_cose import sign1
 
-from baremetalisp.lang.diagnostics import ErrorKind
 from baremetalisp.owner.decoding import decode_cbor, decode_json
 from baremetalisp.owner.envelope import encrypt_for
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
-from baremetalisp.service.policy import decode_policy, encode_policy
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.service.access.policy import decode_policy, encode_policy
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
 from fuzz.choices import Choices
 
 KEYS = [OWNER, READER, RESEARCHER, METER, RECOVERY]

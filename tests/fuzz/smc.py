@@ -6,11 +6,11 @@ makes is checked here again, without the kernel's own check.
 
 import struct
 
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.kernel import sessions, window
-from baremetalisp.firmware.kernel.mailbox import NO_REPLY, Mailbox, Stage
-from baremetalisp.firmware.region import Region
 from baremetalisp.prim import memory
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.kernel import sessions, window
+from baremetalisp.secure.platforms.firmware.kernel.mailbox import NO_REPLY, Mailbox, Stage
+from baremetalisp.secure.platforms.firmware.region import Region
 from fuzz.choices import Choices
 
 WINDOW = bytearray(1024)

@@ -5,8 +5,8 @@ import random
 from support.nor import Board, Cut, NorFlash, PowerCut
 from support.stores import JOB, append, new_store, readings_of, rows, sample, state_of
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.service.store.store import open_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.service.store.store import open_store
 from fuzz.choices import Choices
 
 NAMES = ["a", "b", "sensor"]

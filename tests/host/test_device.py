@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from baremetalisp import BLispError, Char, Code, Data, Device, OwnerKey
-from baremetalisp.protocol.messages import READINGS_PER_MESSAGE
+from baremetalisp.secure.wire.messages import READINGS_PER_MESSAGE
 
 API = """
 (export lambda-test (f) (Pure (-> ((Pure (-> (Int) Int))) Int)) (f 7))

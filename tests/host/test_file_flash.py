@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.service.process import SECTOR_BYTES, SECTOR_COUNT, FileFlash
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.platforms.process.platform import SECTOR_BYTES, SECTOR_COUNT, FileFlash
 
 
 @pytest.fixture

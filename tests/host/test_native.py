@@ -11,15 +11,15 @@ from support.processes import resident_bytes, service_pid, status_of
 
 from baremetalisp import Device
 from baremetalisp.aot.build import Profile, Target, link
-from baremetalisp.images.cache import PACKAGE, cache_folder
+from baremetalisp.toolchain.cache import PRIMITIVE_BODIES, RUNTIME, cache_folder
 
 
 @pytest.fixture(scope="module")
 def probe(tmp_path_factory):
     """Runs one system call under the service's own filter, which no BLisp program can try."""
     folder = tmp_path_factory.mktemp("probe")
-    sources = [Path(__file__).with_name("sandbox_probe.c"), PACKAGE / "prim" / "process.c"]
-    options = ["-I", PACKAGE / "aot" / "runtime", "-ffunction-sections", "-Wl,--gc-sections"]
+    sources = [Path(__file__).with_name("sandbox_probe.c"), PRIMITIVE_BODIES / "process.c"]
+    options = ["-I", RUNTIME, "-ffunction-sections", "-Wl,--gc-sections"]
     subprocess.run(["gcc", *sources, *options, "-o", folder / "probe"], check=True)
 
     def run(confinement, call):
@@ -71,9 +71,9 @@ def test_a_hundred_thousand_requests_leave_memory_flat():
 
 
 def test_no_cryptographic_primitive_leaves_its_key_on_the_stack(tmp_path):
-    sources = [Path(__file__).with_name("wipe_probe.c"), PACKAGE / "prim" / "crypto.zig"]
+    sources = [Path(__file__).with_name("wipe_probe.c"), PRIMITIVE_BODIES / "crypto.zig"]
     # Binding a symbol lazily would itself save registers, which may hold the key, on the stack.
-    options = {"flags": ["-Wl,-z,now", f"-I{PACKAGE / 'prim'}"], "cache": cache_folder() / "zig"}
+    options = {"flags": ["-Wl,-z,now", f"-I{PRIMITIVE_BODIES}"], "cache": cache_folder() / "zig"}
     link(sources, tmp_path / "probe", target=Target.host(), profile=Profile.NO_HEAP, **options)
     assert subprocess.check_output([tmp_path / "probe"], text=True) == "careless\n"
 

@@ -1,10 +1,10 @@
 import pytest
 from support.conformance import reference
 
-from baremetalisp.lang.analysis import analyse_api, analyse_request, is_request
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.natives import NativeSignature
-from baremetalisp.lang.program import load_api
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.natives import NativeSignature
+from baremetalisp.secure.lang.program import load_api
+from baremetalisp.tools.analysis import analyse_api, analyse_request, is_request
 
 API = """
 (data Level Low High)
@@ -88,7 +88,7 @@ def test_analysis_reports_each_functions_error_and_warns_of_a_let_that_can_fail(
 
 
 def test_macros_may_give_only_so_many_brackets(monkeypatch):
-    monkeypatch.setattr("baremetalisp.lang.check.macros.MAX_EXPANDED_FORMS", 7)
+    monkeypatch.setattr("baremetalisp.secure.lang.check.macros.MAX_EXPANDED_FORMS", 7)
     source = "(macro two ((_ $x) [$x $x])) (two (two (two 1)))"
     assert reference(source).failure is None
     assert reference(source + " (two 1)").failure.message == "macros give more than 7 pairs of brackets"

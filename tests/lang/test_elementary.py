@@ -6,7 +6,7 @@ import random
 import mpmath
 import pytest
 
-from baremetalisp.lang.run import elementary
+from baremetalisp.secure.lang.run import elementary
 
 CASES = 1500
 # The double that lies nearest to a multiple of a quarter turn.

@@ -3,7 +3,7 @@
 import pytest
 from support.conformance import reference
 
-from baremetalisp.lang.analysis import analyse_prelude
+from baremetalisp.tools.analysis import analyse_prelude
 
 PRELUDE = analyse_prelude().module
 LATER = [name for name, item in PRELUDE.names.items() if PRELUDE.is_addition(name, item)]

@@ -3,11 +3,11 @@
 import pytest
 from support.conformance import DefaultHandler, reference, reference_api
 
-from baremetalisp.lang.check.module import Module, Role
-from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
-from baremetalisp.lang.meter import Meter, Pacer
-from baremetalisp.lang.program import compile_request
-from baremetalisp.lang.run.vm import Machine, apply_pure
+from baremetalisp.secure.lang.check.module import Module, Role
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.secure.lang.meter import Meter, Pacer
+from baremetalisp.secure.lang.program import compile_request
+from baremetalisp.secure.lang.run.vm import Machine, apply_pure
 
 NEST = "(defun nest (n) (Pure (-> (Int) Int)) (if (= n 0) 0 (+ 1 (+ 1 (nest (- n 1))))))"
 

@@ -7,7 +7,7 @@ import struct
 import pytest
 from support.conformance import answer, assert_matches_reference
 
-from baremetalisp.lang.literals import float_text
+from baremetalisp.secure.lang.literals import float_text
 
 CASES = {
     "(+ 1.7e+308 1.7e+308)": "arithmetic",

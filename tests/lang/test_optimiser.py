@@ -4,9 +4,9 @@ import pytest
 from support.conformance import DefaultHandler, assert_matches_reference, reference
 from support.generated import request
 
-from baremetalisp.lang import program
-from baremetalisp.lang.compile import linker
-from baremetalisp.lang.program import evaluate, load_api
+from baremetalisp.secure.lang import program
+from baremetalisp.secure.lang.compile import linker
+from baremetalisp.secure.lang.program import evaluate, load_api
 
 FUEL = 1_000_000
 

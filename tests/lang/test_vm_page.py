@@ -5,7 +5,7 @@ from pathlib import Path
 
 from support.conformance import reference_api
 
-from baremetalisp.lang import bytecode
+from baremetalisp.secure.lang import bytecode
 
 PAGE = (Path(__file__).parents[2] / "docs" / "vm.md").read_text()
 OPS = {name: op for name, op in vars(bytecode).items() if name.isupper() and isinstance(op, int) and op >= 0}

@@ -10,9 +10,9 @@ import pytest
 from support.guest import Guest, python_command
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
-from baremetalisp.firmware.boards.qemu import BOARD
 from baremetalisp.owner import open_result, sign_job
-from baremetalisp.service.builtin_api import API_TEXT
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 from emulation.userland import PROJECT, libteec_client
 
 pytestmark = pytest.mark.linux

@@ -3,8 +3,8 @@
 from typing import Final, Optional
 
 from baremetalisp import Char, Context, native
-from baremetalisp.natives.values import Err, Ok, Some
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.extension.apart.values import Err, Ok, Some
 
 
 class Valve:

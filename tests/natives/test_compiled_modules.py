@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from baremetalisp import Device
-from baremetalisp.images.service import service_sources
-from baremetalisp.natives.declarations import read_natives
+from baremetalisp.toolchain.natives.declarations import read_natives
+from baremetalisp.toolchain.service import service_sources
 
 ORDINARY = Path(__file__).with_name("ordinary_natives.py")
 CALLS = {
@@ -67,7 +67,7 @@ def test_a_module_that_is_compiled_apart_reads_every_chunk(ordinary, owner):
 def test_editing_a_module_leaves_the_service_as_it_was(tmp_path):
     edited = tmp_path / "edited.py"
     edited.write_text(ORDINARY.read_text() + '\n@native("public")\ndef added() -> int:\n    return 1\n')
-    platform = "baremetalisp.service.process", 'ProcessPlatform("native")'
+    platform = "baremetalisp.secure.platforms.process.platform", 'ProcessPlatform("native")'
     before, after = service_sources(*platform, ORDINARY), service_sources(*platform, edited)
     assert [path.name.partition("-")[2] for path in set(after) - set(before)] == ["natives.c"]
 

@@ -4,9 +4,9 @@ import pytest
 from support.errors import refused
 
 from baremetalisp import Device
-from baremetalisp.natives.declarations import read_natives
-from baremetalisp.natives.wrappers import SOURCE_MODULE, write_glue
 from baremetalisp.owner import sign_job
+from baremetalisp.toolchain.natives.declarations import read_natives
+from baremetalisp.toolchain.natives.wrappers import SOURCE_MODULE, write_glue
 
 MODULE = Path(__file__).with_name("sample_natives.py")
 HEADER = "from baremetalisp import native\n"

@@ -9,10 +9,10 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ed25519, rsa
 from support.commands import blisp
 
-from baremetalisp.images.optee_kit import DevKit
-from baremetalisp.images.optee_signing import FILE_NAME, SERVICE_UUID, image_hash
-from baremetalisp.optee.record import MAGIC, decode_record
-from baremetalisp.service.platform import Known
+from baremetalisp.secure.platforms.optee.record import MAGIC, decode_record
+from baremetalisp.secure.service.platform import Known
+from baremetalisp.toolchain.optee_kit import DevKit
+from baremetalisp.toolchain.optee_signing import FILE_NAME, SERVICE_UUID, image_hash
 from emulation.optee import AM62X_KIT, dev_kit
 
 pytestmark = pytest.mark.optee

@@ -19,9 +19,9 @@ from support.guest import PATIENCE_SECONDS
 from support.optee_guest import OpteeGuest
 
 from baremetalisp import BLispError, DevicePublicKey, OwnerKey
-from baremetalisp.images.optee import build_application
 from baremetalisp.owner import Configure, Grant, open_result, sign_job, sign_update, verify_token
-from baremetalisp.service.builtin_api import API_TEXT
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.toolchain.optee import build_application
 from emulation.optee import dev_kit
 
 pytestmark = pytest.mark.optee

@@ -7,10 +7,10 @@ from support.nor import Board, PowerCut
 from support.optee_model import Model
 from support.stores import SETTINGS, append, readings_of, refuses, sample
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.optee.flash import LIST_NAME, SECTOR_BYTES, ObjectFlash
-from baremetalisp.optee.sessions import Sessions
-from baremetalisp.service.store.store import create_store, open_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.platforms.optee.flash import LIST_NAME, SECTOR_BYTES, ObjectFlash
+from baremetalisp.secure.platforms.optee.sessions import Sessions
+from baremetalisp.secure.service.store.store import create_store, open_store
 
 SECTORS = 16
 

@@ -8,7 +8,7 @@ from lang.test_limits import *  # noqa: F403
 from support.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
 
 from baremetalisp import BLispError
-from baremetalisp.protocol.messages import StartThrowAway
+from baremetalisp.secure.wire.messages import StartThrowAway
 
 pytestmark = pytest.mark.optee
 

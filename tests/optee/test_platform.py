@@ -6,15 +6,15 @@ import cbor2
 import pytest
 from support.optee_model import Call, Model, NoMoreCalls
 
-from baremetalisp.firmware import optee
-from baremetalisp.optee.platform import OpteePlatform
-from baremetalisp.optee.server import serve
-from baremetalisp.optee.sessions import CLOSING, SLICE_MILLISECONDS
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.cbor import encode_map
-from baremetalisp.service import server
-from baremetalisp.service.attestation import protection_claims
-from baremetalisp.service.platform import Clock, Known
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.optee.platform import OpteePlatform
+from baremetalisp.secure.platforms.optee.server import serve
+from baremetalisp.secure.platforms.optee.sessions import CLOSING, SLICE_MILLISECONDS
+from baremetalisp.secure.service import server
+from baremetalisp.secure.service.attestation import protection_claims
+from baremetalisp.secure.service.platform import Clock, Known
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.cbor import encode_map
 
 SPIN = "(defun spin (n) (Pure (-> (Int) Int)) (if (= n 0) 0 (spin (- n 1)))) (spin -1)"
 ANTI_ROLLBACK = "gpd.tee.trustedStorage.antiRollback.protectionLevel"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from baremetalisp.protocol.messages import StartThrowAway
+from baremetalisp.secure.wire.messages import StartThrowAway
 from emulation.userland import libteec_client
 
 pytestmark = pytest.mark.optee

@@ -10,7 +10,7 @@ from support.stock_cose import sign1
 
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result, verify_token
 from baremetalisp.owner.decoding import decode_cbor, decode_json
-from baremetalisp.protocol.formats import RESULT_AAD
+from baremetalisp.secure.wire.formats import RESULT_AAD
 
 OWNER = OwnerKey.generate()
 STOLEN = Ed25519PrivateKey.generate()

@@ -11,7 +11,7 @@ from support.errors import refused
 from support.stock_cose import sign1
 
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result, verify_token
-from baremetalisp.protocol.formats import RESULT_AAD, TOKEN_AAD, TOKEN_PROFILE
+from baremetalisp.secure.wire.formats import RESULT_AAD, TOKEN_AAD, TOKEN_PROFILE
 
 OWNER = OwnerKey.generate()
 STOLEN = Ed25519PrivateKey.generate()

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from baremetalisp.firmware import opteed
-from baremetalisp.firmware.drivers import chip, watchdog
-from baremetalisp.firmware.region import Region
-from baremetalisp.images.firmware import load_board
+from baremetalisp.secure.platforms.firmware import opteed
+from baremetalisp.secure.platforms.firmware.drivers import chip, watchdog
+from baremetalisp.secure.platforms.firmware.region import Region
+from baremetalisp.toolchain.firmware import load_board
 from emulation import debian, trusted_firmware
 from emulation.workshop import run
 

@@ -8,14 +8,14 @@ from unittest.mock import Mock
 
 import pytest
 
-from baremetalisp.firmware import header, opteed
-from baremetalisp.firmware.drivers import broadcom_rng, timer
-from baremetalisp.firmware.kernel.kernel import Kernel
-from baremetalisp.firmware.monitor import controls, processor, psci
-from baremetalisp.firmware.monitor.core import ON_PENDING, Core
-from baremetalisp.images import firmware
-from baremetalisp.images.errata import without_erratum_843419
 from baremetalisp.prim import cpu
+from baremetalisp.secure.platforms.firmware import header, opteed
+from baremetalisp.secure.platforms.firmware.drivers import broadcom_rng, timer
+from baremetalisp.secure.platforms.firmware.kernel.kernel import Kernel
+from baremetalisp.secure.platforms.firmware.monitor import controls, processor, psci
+from baremetalisp.secure.platforms.firmware.monitor.core import ON_PENDING, Core
+from baremetalisp.toolchain import firmware
+from baremetalisp.toolchain.errata import without_erratum_843419
 from emulation.workshop import run
 
 pytestmark = pytest.mark.platforms

@@ -6,11 +6,11 @@ import struct
 import pytest
 from support.commands import succeed
 
-from baremetalisp.firmware import header
-from baremetalisp.firmware.drivers import chip
-from baremetalisp.firmware.layout import BLOCK_BYTES, MIB, PAGE_BYTES, Layout
-from baremetalisp.images import assemble, firmware
 from baremetalisp.prim import cpu
+from baremetalisp.secure.platforms.firmware import header
+from baremetalisp.secure.platforms.firmware.drivers import chip
+from baremetalisp.secure.platforms.firmware.layout import BLOCK_BYTES, MIB, PAGE_BYTES, Layout
+from baremetalisp.toolchain import assemble, firmware
 
 pytestmark = pytest.mark.platforms
 

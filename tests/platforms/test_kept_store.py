@@ -9,15 +9,15 @@ import pytest
 from support.errors import refused
 
 from baremetalisp import OwnerKey
-from baremetalisp.firmware import keeper, optee
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.qemu.smc_client import pack_message
-from baremetalisp.images.cache import PACKAGE
 from baremetalisp.owner import open_result, sign_job, verify_token
-from baremetalisp.protocol import replies
-from baremetalisp.protocol.messages import GetInfo, Provision
-from baremetalisp.service import process
+from baremetalisp.secure.platforms.firmware import keeper, optee
+from baremetalisp.secure.platforms.process import platform as process
+from baremetalisp.secure.wire import replies
+from baremetalisp.secure.wire.messages import GetInfo, Provision
+from baremetalisp.toolchain.cache import PACKAGE
 from emulation import boards
 from emulation.raspberry import PIS
 

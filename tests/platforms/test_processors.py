@@ -10,14 +10,14 @@ import pytest
 from support.firmware import WORD, Misfit, Probe, booted, misfit_image, order
 
 from baremetalisp import BLispError
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.monitor import processor, psci
 from baremetalisp.host.backends import qemu
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR, QEMU, Emulator
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection, pack_message
-from baremetalisp.images import firmware
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.monitor import processor, psci
+from baremetalisp.toolchain import firmware
 from emulation.raspberry import newer_qemu
 
 pytestmark = pytest.mark.platforms

@@ -11,12 +11,12 @@ from support.firmware import assert_powers_off
 
 from baremetalisp import OwnerKey
 from baremetalisp.cli.main import run
-from baremetalisp.firmware.monitor import psci
 from baremetalisp.host.backends.base import Setup
-from baremetalisp.images import assemble
 from baremetalisp.owner import verify_token
-from baremetalisp.protocol import replies
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES, Provision, StartThrowAway
+from baremetalisp.secure.platforms.firmware.monitor import psci
+from baremetalisp.secure.wire import replies
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, Provision, StartThrowAway
+from baremetalisp.toolchain import assemble
 from emulation import boards
 from emulation.__main__ import emulate
 from emulation.raspberry import PIS

@@ -8,10 +8,10 @@ import pytest
 from support.errors import refused
 
 from baremetalisp.cli.main import run
-from baremetalisp.firmware.boards import qemu
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU
-from baremetalisp.images import assemble
+from baremetalisp.secure.platforms.firmware.boards import qemu
+from baremetalisp.toolchain import assemble
 from emulation import workshop
 from emulation.__main__ import emulate
 from emulation.trusted_firmware import PACKAGE_OFFSET, empty_tree_arguments, flash_contents

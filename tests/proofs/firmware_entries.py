@@ -2,10 +2,10 @@
 
 from typing import Final
 
-from baremetalisp.firmware.descriptors import Owner, SecureMemory, Use, descriptor
-from baremetalisp.firmware.kernel.window import SharedWindow, Untrusted
-from baremetalisp.firmware.region import Region
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.platforms.firmware.descriptors import Owner, SecureMemory, Use, descriptor
+from baremetalisp.secure.platforms.firmware.kernel.window import SharedWindow, Untrusted
+from baremetalisp.secure.platforms.firmware.region import Region
 
 WINDOW: Final = SharedWindow(Region(0, 0))
 

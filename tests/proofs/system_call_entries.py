@@ -2,21 +2,21 @@
 
 from typing import Final
 
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.kernel.handlers import SystemCalls
-from baremetalisp.firmware.kernel.image import Image
-from baremetalisp.firmware.kernel.mailbox import Mailbox, Stage
-from baremetalisp.firmware.kernel.process import Process
-from baremetalisp.firmware.kernel.sensor import Sensor
-from baremetalisp.firmware.layout import (
+from baremetalisp.prim.integers import i64
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.kernel.handlers import SystemCalls
+from baremetalisp.secure.platforms.firmware.kernel.image import Image
+from baremetalisp.secure.platforms.firmware.kernel.mailbox import Mailbox, Stage
+from baremetalisp.secure.platforms.firmware.kernel.process import Process
+from baremetalisp.secure.platforms.firmware.kernel.sensor import Sensor
+from baremetalisp.secure.platforms.firmware.layout import (
     SENSOR_BUFFER_BYTES,
     SERVICE_ARENA,
     SERVICE_CODE,
     SERVICE_DATA,
     Layout,
 )
-from baremetalisp.firmware.region import Region
-from baremetalisp.prim.integers import i64
+from baremetalisp.secure.platforms.firmware.region import Region
 
 
 class Verdicts(Process):

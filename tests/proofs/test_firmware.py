@@ -8,8 +8,8 @@ from support.proofs import Counterexample, compiled_firmware, end_of, inside, wo
 from support.symbolic import bit
 from z3 import ULE, ULT, And, BitVecVal, Extract, If, Not, Or, ZeroExt
 
-from baremetalisp.firmware.descriptors import Owner, Use
-from baremetalisp.images.firmware import FIRMWARE, load_board
+from baremetalisp.secure.platforms.firmware.descriptors import Owner, Use
+from baremetalisp.toolchain.firmware import FIRMWARE, load_board
 
 pytestmark = pytest.mark.proofs
 

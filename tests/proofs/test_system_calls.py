@@ -10,11 +10,11 @@ import pytest
 from support.proofs import COPIERS, Counterexample, compiled_firmware, word
 from z3 import ULE, ULT, And, BitVecVal, Implies, Or
 
-from baremetalisp.firmware import header
-from baremetalisp.firmware import system_calls as calls
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.kernel.mailbox import Stage
-from baremetalisp.firmware.layout import (
+from baremetalisp.secure.platforms.firmware import header
+from baremetalisp.secure.platforms.firmware import system_calls as calls
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.kernel.mailbox import Stage
+from baremetalisp.secure.platforms.firmware.layout import (
     SENSOR_BUFFER_BYTES,
     SERVICE_ARENA,
     SERVICE_CODE,
@@ -22,7 +22,7 @@ from baremetalisp.firmware.layout import (
     SERVICE_STACK,
     Layout,
 )
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 pytestmark = pytest.mark.proofs
 

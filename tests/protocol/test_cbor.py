@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.stock_cose import EDDSA, sign1
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.protocol import cbor, cose
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.wire import cbor, cose
 
 SEED = bytes(range(32))
 KEY = Ed25519PrivateKey.from_private_bytes(SEED)

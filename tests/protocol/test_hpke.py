@@ -1,7 +1,7 @@
 import pytest
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.protocol import hpke
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire import hpke
 
 # RFC 9180, appendix A.2.1: the base setup and its first encryption.
 INFO = b"Ode on a Grecian Urn"

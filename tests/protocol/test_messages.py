@@ -1,7 +1,7 @@
 import pytest
 
-from baremetalisp.lang.diagnostics import Diagnostic, ErrorKind, Fault
-from baremetalisp.protocol import messages, replies
+from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault
+from baremetalisp.secure.wire import messages, replies
 
 DIAGNOSTIC = Diagnostic(ErrorKind.EFFECT, "é is IO", 3, 14, 2, "label", "hint")
 SERIES = replies.SeriesInfo("温度", 5, 1, 10, 2, True)

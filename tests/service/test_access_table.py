@@ -6,7 +6,7 @@ from support.commands import ROOT
 from support.household import BUYER, METER, OWNER, READER, RECOVERY, RESEARCHER, STRANGER, TOTAL, outcome
 
 from baremetalisp.owner import Configure, Grant, Revoke, Transfer, Wipe, sign_update
-from baremetalisp.protocol import messages, replies
+from baremetalisp.secure.wire import messages, replies
 
 GUEST = household.key_named("guest").public
 

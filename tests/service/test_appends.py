@@ -4,7 +4,7 @@ import pytest
 from support.errors import refused
 from support.service import packed
 
-from baremetalisp.protocol import messages, replies
+from baremetalisp.secure.wire import messages, replies
 
 
 @pytest.fixture

@@ -11,10 +11,10 @@ from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.owner import Grant, sign_job, verify_token
 from baremetalisp.owner.envelope import Fields
 from baremetalisp.owner.protections import ASPECTS, Protections, decode_protections
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service import platform
-from baremetalisp.service.builtin_api import API_TEXT
-from baremetalisp.service.platform import Known
+from baremetalisp.secure.service import platform
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.secure.service.platform import Known
+from baremetalisp.secure.wire import messages, replies
 
 NONCE = bytes(range(16))
 STRANGER = OwnerKey.generate().public

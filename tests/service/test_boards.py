@@ -7,10 +7,10 @@ import pytest
 from support.errors import refused
 from support.service import Bench, ModelBoard
 
-from baremetalisp.lang.values import UNIT
 from baremetalisp.owner import sign_update
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.natives import Access, Native
+from baremetalisp.secure.lang.values import UNIT
+from baremetalisp.secure.service.natives.context import Access, Native
+from baremetalisp.secure.wire import messages, replies
 
 IMAGE_API = b"(export seven () (Pure (-> () Int)) 7)"
 LACKING = pytest.mark.parametrize(
@@ -102,9 +102,9 @@ def test_an_api_that_a_newer_image_cannot_load_can_still_be_replaced(owner):
 def test_plain_evaluation_imports_no_cryptography():
     script = """
 import sys
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.platform import Platform
-from baremetalisp.service.server import Service
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.service.platform import Platform
+from baremetalisp.secure.service.server import Service
 
 class Bare(Platform):
     backend = image_hash = entropy = log = receive = reply = flash = lambda self: None

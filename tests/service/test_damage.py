@@ -4,8 +4,8 @@ from support.errors import refused
 from support.service import Bench
 
 from baremetalisp.owner import sign_job, sign_salvage
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.store.chunks import read_page
+from baremetalisp.secure.service.store.series.chunks import read_page
+from baremetalisp.secure.wire import messages, replies
 
 API = b"(export seven () (Pure (-> () Int)) 7)"
 

@@ -32,11 +32,11 @@ from baremetalisp.owner import (
     sign_update,
     verify_token,
 )
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.framing import LARGEST_INTEGER
-from baremetalisp.service import changes
-from baremetalisp.service.natives import Access, Native
-from baremetalisp.service.serials import dated
+from baremetalisp.secure.service.access import changes
+from baremetalisp.secure.service.access.serials import dated
+from baremetalisp.secure.service.natives.context import Access, Native
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
 
 def total(since, until):

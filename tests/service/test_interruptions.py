@@ -7,12 +7,12 @@ from support.nor import Cut, PowerCut
 from support.service import Bench
 
 from baremetalisp import BLispError
-from baremetalisp.lang.diagnostics import ErrorKind, fault
-from baremetalisp.lang.values import UNIT
 from baremetalisp.owner import sign_job, sign_salvage, sign_update
-from baremetalisp.service.builtin_api import API_TEXT
-from baremetalisp.service.natives import Access, Native
-from baremetalisp.service.store import ledger
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.lang.values import UNIT
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.secure.service.natives.context import Access, Native
+from baremetalisp.secure.service.store.commit import ledger
 
 TROUBLES = pytest.mark.parametrize(
     "trouble", [fault(ErrorKind.STORAGE, "the flash failed"), MemoryError()], ids=["flash", "memory"]

@@ -6,8 +6,8 @@ from support.service import Bench
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.owner import open_result, sign_job
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.store.faults import full
+from baremetalisp.secure.service.store.faults import full
+from baremetalisp.secure.wire import messages, replies
 
 ELSEWHERE = DevicePublicKey(OwnerKey.generate().public.signing)
 

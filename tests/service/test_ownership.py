@@ -19,8 +19,8 @@ from support.household import (
 from support.nor import Cut, PowerCut
 
 from baremetalisp.owner import Configure, Grant, Revoke, Transfer, Wipe, sign_update
-from baremetalisp.protocol.framing import LARGEST_INTEGER
-from baremetalisp.service import changes
+from baremetalisp.secure.service.access import changes
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
 API = "(export f () (Pure (-> () Int)) 1)"
 

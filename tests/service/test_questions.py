@@ -8,9 +8,9 @@ from support.stock_cose import sign1
 
 from baremetalisp import Device
 from baremetalisp.owner import Configure, Grant, open_result, sign_update
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.formats import JOB_AAD
-from baremetalisp.service.platform import Clock
+from baremetalisp.secure.service.platform import Clock
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.formats import JOB_AAD
 
 SUM = str(sum(value for _, value in READINGS))
 SPIN = "(defun spin (n) (Pure (-> (Int) Int)) (if (= n 0) 0 (spin (- n 1))))"

@@ -7,12 +7,12 @@ from support.errors import refused
 from support.service import Bench
 
 from baremetalisp import Device
-from baremetalisp.lang.diagnostics import ErrorKind, fault
 from baremetalisp.owner import open_result, sign_job
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service import sealing
-from baremetalisp.service.builtin_api import API_TEXT
-from baremetalisp.service.natives import Access, Native
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service import sealing
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.secure.service.natives.context import Access, Native
+from baremetalisp.secure.wire import messages, replies
 
 API = API_TEXT + "(export tell (x) (IO (-> (Int) Int)) (call-rust x 0 0))"
 SECRET = '(fold-readings "temp" (lambda (time value last) value) 0)'

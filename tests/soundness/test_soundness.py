@@ -12,16 +12,16 @@ from support.programs import typed_programs
 from support.rules import API, RULES
 from support.soundness import PROOFS, Case, ask, mutants, verdicts
 
-from baremetalisp.lang.check.inference import Inference
-from baremetalisp.lang.check.module import Module
-from baremetalisp.lang.check.patterns import Decider
-from baremetalisp.lang.check.unify import Solver
-from baremetalisp.lang.natives import NativeSignature
-from baremetalisp.lang.run.printer import Printer
 from baremetalisp.libraries.linking import link
 from baremetalisp.libraries.program import File
 from baremetalisp.libraries.units import FOLDER, library
-from baremetalisp.service.builtin_api import API_TEXT
+from baremetalisp.secure.lang.check.inference import Inference
+from baremetalisp.secure.lang.check.module import Module
+from baremetalisp.secure.lang.check.patterns import Decider
+from baremetalisp.secure.lang.check.unify import Solver
+from baremetalisp.secure.lang.natives import NativeSignature
+from baremetalisp.secure.lang.run.printer import Printer
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 from baremetalisp.tools.checking import Checker
 
 pytestmark = pytest.mark.soundness

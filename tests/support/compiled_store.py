@@ -13,24 +13,24 @@ from support.nor import Board, PowerCut
 from baremetalisp.aot.build import Profile, Program, Target, link, translate
 from baremetalisp.host.backends import native
 from baremetalisp.host.backends.child import Child, anonymous_file
-from baremetalisp.images.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build
-from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
-from baremetalisp.protocol.replies import Appended
-from baremetalisp.service.store.catalog_format import decode_catalog
-from baremetalisp.service.store.rules import AFTER_LATEST, EARLIEST, existing_series
-from baremetalisp.service.store.store import open_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.secure.service.store.commit.catalog_format import decode_catalog
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, existing_series
+from baremetalisp.secure.service.store.store import open_store
+from baremetalisp.secure.wire.replies import Appended
+from baremetalisp.toolchain.cache import PRIMITIVE_BODIES, SERVICE_SOURCES, cache_folder, cached_build
 
 
 @functools.cache
 def executable():
-    start = Path(native.__file__).with_name("native_start.c")
+    start = native.START
 
     def build(output):
         modules = {"store_driver": Path(driver.__file__)}
         program = Program("store_driver", exports=("main",), profile=Profile.HEAP, modules=modules)
         source = output.with_name("driver.c")
         source.write_text(translate(program, cache_folder() / "mypy"))
-        prims = [PACKAGE / "prim" / name for name in ("crypto.c", "crypto.zig", "process.c")]
+        prims = [PRIMITIVE_BODIES / name for name in ("crypto.c", "crypto.zig", "process.c")]
         link([source, start, *prims], output, target=Target.host(), cache=cache_folder() / "zig")
 
     return cached_build("store-driver", [*SERVICE_SOURCES, start, driver.__file__], build)

@@ -6,11 +6,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.limits import DEFAULT_FUEL
-from baremetalisp.lang.natives import CALL_RUST, NativeSignature, World
-from baremetalisp.lang.program import evaluate, load_api
-from baremetalisp.service.builtin_api import CALL_RUST_SIGNATURE, log_and_add
-from baremetalisp.service.natives import Access, Context
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL
+from baremetalisp.secure.lang.natives import CALL_RUST, NativeSignature, World
+from baremetalisp.secure.lang.program import evaluate, load_api
+from baremetalisp.secure.service.natives.builtin_api import CALL_RUST_SIGNATURE, log_and_add
+from baremetalisp.secure.service.natives.context import Access, Context
 
 FOLDER = Path(__file__).parents[1] / "conformance"
 FILES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(FOLDER.glob("*.json"))}

@@ -12,18 +12,18 @@ from pathlib import Path
 from support.debugger import Debugger
 
 from baremetalisp import OwnerKey
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.boards.qemu import BOARD
-from baremetalisp.firmware.layout import SERVICE_CODE, SERVICE_DATA
-from baremetalisp.firmware.monitor import psci
 from baremetalisp.host.backends import qemu
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection, unpack_answer
-from baremetalisp.images import assemble, firmware
-from baremetalisp.images.cache import cached_build
-from baremetalisp.protocol import messages
-from baremetalisp.protocol.replies import decode_reply
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
+from baremetalisp.secure.platforms.firmware.layout import SERVICE_CODE, SERVICE_DATA
+from baremetalisp.secure.platforms.firmware.monitor import psci
+from baremetalisp.secure.wire import messages
+from baremetalisp.secure.wire.replies import decode_reply
+from baremetalisp.toolchain import assemble, firmware
+from baremetalisp.toolchain.cache import cached_build
 
 PROGRAMS = Path(__file__).parent.parent / "firmware" / "programs"
 WORD = 2**64
@@ -45,7 +45,9 @@ def compiled(name, symbols):
     def build(output):
         firmware.link_program(sources, output, symbols, has_heap=False)
 
-    return cached_build(f"test-{name}", [*sources, "firmware", "aot"], build).read_bytes()
+    return cached_build(
+        f"test-{name}", [*sources, "secure/platforms/firmware", "secure/runtime", "aot"], build
+    ).read_bytes()
 
 
 def probe_program():

@@ -20,8 +20,8 @@ from baremetalisp.owner import (
     sign_job,
 )
 from baremetalisp.owner.sharing import decode_sharing
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.platform import Clock
+from baremetalisp.secure.service.platform import Clock
+from baremetalisp.secure.wire import messages, replies
 
 DAY = 86_400
 # Four readings on each of five days.

@@ -3,7 +3,7 @@
 import random
 from enum import Enum
 
-from baremetalisp.service.platform import Flash, Platform
+from baremetalisp.secure.service.platform import Flash, Platform
 
 
 class PowerCut(BaseException):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from support.nor import PowerCut
 
-from baremetalisp.firmware.optee import ERROR_ITEM_NOT_FOUND, FUNCTION_REQUEST, SUCCESS
-from baremetalisp.optee.flash import ERROR_CORRUPT_OBJECT, ERROR_STORAGE_NO_SPACE
-from baremetalisp.optee.record import BuildRecord
 from baremetalisp.prim import tee
-from baremetalisp.service.platform import Known
+from baremetalisp.secure.platforms.firmware.optee import ERROR_ITEM_NOT_FOUND, FUNCTION_REQUEST, SUCCESS
+from baremetalisp.secure.platforms.optee.flash import ERROR_CORRUPT_OBJECT, ERROR_STORAGE_NO_SPACE
+from baremetalisp.secure.platforms.optee.record import BuildRecord
+from baremetalisp.secure.service.platform import Known
 
 
 class NoMoreCalls(BaseException):

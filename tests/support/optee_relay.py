@@ -6,10 +6,10 @@ there, and /tmp/outcomes gets a line with its length, or with an error.
 
 import os
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import connect
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.backends.child import anonymous_file
-from baremetalisp.protocol.errors import BLispError
 
 
 def main():

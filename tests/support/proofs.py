@@ -10,8 +10,8 @@ from support.symbolic import LANGUAGE, STACK_TOP, Path, explore, solve
 
 from baremetalisp.aot.build import Profile, Program, translate
 from baremetalisp.aot.toolchain import RUNTIME, Target, c_compiler
-from baremetalisp.images.cache import cache_folder
-from baremetalisp.images.firmware import FIRMWARE
+from baremetalisp.toolchain.cache import cache_folder
+from baremetalisp.toolchain.firmware import FIRMWARE
 
 RETURN_ADDRESS = 0xDEAD_0000
 COPIERS = {"memmove": True, "memcpy": True, "memset": False}
@@ -121,7 +121,7 @@ def compiled_firmware(folder, entries, exports, bug=None, stops=("rt_panic",)):
     modules = {entries.stem: entries}
     if bug:
         name, correct, wrong = bug
-        copy = modules[f"baremetalisp.firmware.{name}"] = folder / "planted.py"
+        copy = modules[f"baremetalisp.secure.platforms.firmware.{name}"] = folder / "planted.py"
         copy.write_text(planted((FIRMWARE / f"{name.replace('.', '/')}.py").read_text(), correct, wrong))
     program = Program(entries.stem, exports, Profile.NO_HEAP, modules)
     return Binary(folder, translate(program, cache_folder() / "mypy"), stops)

@@ -7,9 +7,9 @@ from support.nor import NorFlash
 
 from baremetalisp.host.channel import expect
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job
-from baremetalisp.protocol import messages, replies
-from baremetalisp.service.platform import Platform
-from baremetalisp.service.server import Service
+from baremetalisp.secure.service.platform import Platform
+from baremetalisp.secure.service.server import Service
+from baremetalisp.secure.wire import messages, replies
 
 
 class ModelBoard(Platform):

@@ -12,14 +12,14 @@ from support.coq import coqc
 from support.typed_trees import Layer, listed, shown
 
 from baremetalisp.host.values import parse_value
-from baremetalisp.lang.analysis import Analysis, analyse_prelude, analyse_request
-from baremetalisp.lang.check.module import Module, Role
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.lang.natives import CALL_RUST, NativeSignature, World
-from baremetalisp.lang.program import evaluate
-from baremetalisp.lang.read.reader import read
-from baremetalisp.lang.read.syntax import Group
-from baremetalisp.service.builtin_api import CALL_RUST_SIGNATURE
+from baremetalisp.secure.lang.check.module import Module, Role
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.lang.natives import CALL_RUST, NativeSignature, World
+from baremetalisp.secure.lang.program import evaluate
+from baremetalisp.secure.lang.read.reader import read
+from baremetalisp.secure.lang.read.syntax import Group
+from baremetalisp.secure.service.natives.builtin_api import CALL_RUST_SIGNATURE
+from baremetalisp.tools.analysis import Analysis, analyse_prelude, analyse_request
 
 PROOFS = Path(__file__).parents[2] / "proofs"
 NATIVES = [NativeSignature(CALL_RUST, CALL_RUST_SIGNATURE)]

@@ -6,17 +6,17 @@ Every message is a tag, some integers and some blobs, after its length in four b
 
 from typing import Final
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.process import random_bytes, read_at, read_stream, write_stream
-from baremetalisp.protocol.framing import Reader, Writer
-from baremetalisp.protocol.messages import Bookmark
-from baremetalisp.service.platform import Flash, Platform
-from baremetalisp.service.store.catalog_format import encode_catalog
-from baremetalisp.service.store.encoding import Writer as RowWriter
-from baremetalisp.service.store.header import Settings
-from baremetalisp.service.store.rules import AFTER_LATEST, EARLIEST
-from baremetalisp.service.store.store import Store, create_store, open_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.secure.service.platform import Flash, Platform
+from baremetalisp.secure.service.store.commit.catalog_format import encode_catalog
+from baremetalisp.secure.service.store.encoding import Writer as RowWriter
+from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.store import Store, create_store, open_store
+from baremetalisp.secure.wire.framing import Reader, Writer
+from baremetalisp.secure.wire.messages import Bookmark
 
 DONE: Final = 0
 FAULT: Final = 1

@@ -5,9 +5,9 @@ import struct
 import pytest
 from support.nor import Board, NorFlash
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.service.store.header import Settings
-from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST, Store, create_store, open_store
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.store import AFTER_LATEST, EARLIEST, Store, create_store, open_store
 
 SETTINGS = Settings(b"s" * 32, b"x" * 32, False, ["sensor"])
 JOB = b"j" * 32

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.readings import Scale
 from baremetalisp.tables.table import read_table

@@ -4,11 +4,11 @@ import math
 
 from baremetalisp.host.values import FUNCTION as PRINTED_FUNCTION
 from baremetalisp.host.values import Array, Char
-from baremetalisp.lang import values
-from baremetalisp.lang.check import tree, types
-from baremetalisp.lang.check.module import Role
-from baremetalisp.lang.check.tree import Kind
-from baremetalisp.lang.check.types import solved
+from baremetalisp.secure.lang import values
+from baremetalisp.secure.lang.check import tree, types
+from baremetalisp.secure.lang.check.module import Role
+from baremetalisp.secure.lang.check.tree import Kind
+from baremetalisp.secure.lang.check.types import solved
 
 BUILT_IN_HEADS = {
     types.INT.head: "HInt",

@@ -13,8 +13,8 @@ import pytest
 from support.live import OWNER, new_device, running, stored, wait_for
 
 from baremetalisp import Device, OwnerKey
+from baremetalisp.errors import BLispError
 from baremetalisp.owner import Grant
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tables.bookmarks import Codec
 from baremetalisp.tables.follow import Follower
 from baremetalisp.tables.ingest import Target

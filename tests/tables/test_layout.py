@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.tables import read, readings, refusal
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.readings import Scale
 from baremetalisp.tables.table import read_table

@@ -6,7 +6,7 @@ import pytest
 from support.commands import blisp
 from support.tables import readings, refusal
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.table import read_table
 

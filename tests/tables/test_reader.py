@@ -7,7 +7,7 @@ from unittest import mock
 import pytest
 from support.tables import read
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.layout import Layout
 
 FORMS = [

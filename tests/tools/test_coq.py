@@ -8,8 +8,8 @@ from support.conformance import SUITES, reference
 from support.coq import coqc, disagreements, exported
 
 from baremetalisp.host.source_text import split_forms
-from baremetalisp.lang.limits import MAX_NESTING
-from baremetalisp.lang.prelude import PRELUDE_TEXT
+from baremetalisp.secure.lang.limits import MAX_NESTING
+from baremetalisp.secure.lang.prelude import PRELUDE_TEXT
 
 USES_FLOAT = "it uses Float, which the export cannot express"
 SAMPLES = {
@@ -73,7 +73,7 @@ def test_a_wrong_value_is_noticed(tmp_path):
 
 def test_the_whole_prelude_and_the_built_in_api_are_accepted_without_a_warning(tmp_path):
     names = re.findall(r"^\((?:export|primitive) (\S+)", PRELUDE_TEXT.decode(), re.MULTILINE)
-    api = (ROOT / "src/baremetalisp/service/api.lisp").read_text()
+    api = (ROOT / "src/baremetalisp/secure/service/natives/api.lisp").read_text()
     api += "".join(
         f"(defun use-{at} () (Pure (-> () Int)) (let ((_ {name})) 0))" for at, name in enumerate(names)
     )

@@ -7,10 +7,10 @@ from support.commands import ROOT, blisp, succeed
 from support.conformance import SUITES, reference
 
 from baremetalisp import BLispError
-from baremetalisp.lang.limits import MAX_NESTING
-from baremetalisp.lang.read.reader import read
-from baremetalisp.lang.read.syntax import Group, Symbol
-from baremetalisp.lang.values import Char
+from baremetalisp.secure.lang.limits import MAX_NESTING
+from baremetalisp.secure.lang.read.reader import read
+from baremetalisp.secure.lang.read.syntax import Group, Symbol
+from baremetalisp.secure.lang.values import Char
 from baremetalisp.tools.formatter import WIDTH, format_source
 
 LITERAL_OR_COMMENT = re.compile(r""""(?:[^"\\]|\\.)*"|`(?:[^`\\]|\\.)`|(;[^\r\n]*)""", re.DOTALL)

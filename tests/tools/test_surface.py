@@ -37,7 +37,7 @@ def test_the_page_lists_exports_with_their_natives_then_constructors_and_macros(
 
 
 def test_the_built_in_api_has_the_documented_classes():
-    found = natives_by_export(ROOT / "src/baremetalisp/service/api.lisp")
+    found = natives_by_export(ROOT / "src/baremetalisp/secure/service/natives/api.lisp")
     assert found["fold-readings"] == {"store-chunk": "secret"}
     assert set(found["set-capacity"].values()) == {"owner"}
     assert set(found["reading-count"].values()) == {"public"}

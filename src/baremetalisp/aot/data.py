@@ -8,7 +8,7 @@ from baremetalisp.aot.ctext import c_float, c_integer, c_string, c_type
 from baremetalisp.aot.definitions import LITERAL, base_of, field_names, fits_i64
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.layout import Layout
-from baremetalisp.aot.library.deques import Deque
+from baremetalisp.secure.runtime.library.deques import Deque
 
 _LARGEST_ALIGNMENT = 4096
 

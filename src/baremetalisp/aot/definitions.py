@@ -18,10 +18,10 @@ from mypy import nodes, types
 from baremetalisp.aot import forms, ir
 from baremetalisp.aot.errors import Unsupported, instead_of
 from baremetalisp.aot.frontend import Analysis
-from baremetalisp.aot.library.deques import Deque
-from baremetalisp.aot.library.packing import StructError
-from baremetalisp.aot.library.texts import Base64Error
 from baremetalisp.aot.sources import PRIMITIVES
+from baremetalisp.secure.runtime.library.deques import Deque
+from baremetalisp.secure.runtime.library.packing import StructError
+from baremetalisp.secure.runtime.library.texts import Base64Error
 
 BUILTIN_TYPES: dict[object, ir.Type] = {
     bool: ir.BOOL,

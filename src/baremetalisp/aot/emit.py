@@ -8,6 +8,7 @@ from baremetalisp.aot.data import StaticData
 from baremetalisp.aot.definitions import LITERAL, base_of
 from baremetalisp.aot.lower.builder import Reach
 from baremetalisp.aot.numbering import Numbering
+from baremetalisp.aot.sources import PRIMITIVE_BODIES, PRIMITIVES
 
 
 def emit_program(reach: Reach, functions: list[ir.Function], is_extension: bool) -> str:
@@ -53,7 +54,7 @@ def _value_types(reach: Reach, functions: list[ir.Function]) -> list[str]:
 def _primitives(reach: Reach) -> Iterator[str]:
     pasted = set()
     for function, signature in reach.primitives.items():
-        header = reach.definitions.analysis.paths[function.__module__].with_suffix(".h")
+        header = PRIMITIVE_BODIES / f"{function.__module__.removeprefix(PRIMITIVES)}.h"
         if not header.is_file():
             parameters = [
                 "const char *" if p.type == LITERAL else c_type(p.type) for p in signature.parameters

@@ -9,7 +9,9 @@ from pathlib import Path
 from baremetalisp.aot.errors import CompileError
 
 PACKAGE = Path(__file__).resolve().parents[1]
-LIBRARY = f"{PACKAGE.name}.aot.library."
+RUNTIME = PACKAGE / "secure" / "runtime"
+PRIMITIVE_BODIES = RUNTIME / "primitives"
+LIBRARY = f"{PACKAGE.name}.secure.runtime.library."
 PRIMITIVES = f"{PACKAGE.name}.prim."
 
 
@@ -53,7 +55,7 @@ def find_modules(program: Program) -> dict[str, Path]:
     found: dict[str, Path] = {}
     pending = [program.entry]
     if program.profile is Profile.HEAP:
-        pending += [LIBRARY + path.stem for path in (PACKAGE / "aot" / "library").glob("[!_]*.py")]
+        pending += [LIBRARY + path.stem for path in (RUNTIME / "library").glob("[!_]*.py")]
     while pending:
         module = pending.pop()
         if module not in found and (path := program.locate(module)):
@@ -90,10 +92,11 @@ def _statements(node: ast.AST) -> Iterator[ast.AST]:
 
 
 def source_files(program: Program) -> list[Path]:
-    """The program's modules, their headers and the compiler itself, but no file that a constant reads."""
-    modules = list(find_modules(program).values())
-    headers = [path.with_suffix(".h") for path in modules if path.with_suffix(".h").is_file()]
+    """The program's modules, the compiler and its runtime, but no file that a constant reads."""
     compiler = [
-        path for path in Path(__file__).parent.rglob("*") if path.suffix in (".py", ".c", ".h", ".zig")
+        path
+        for folder in (Path(__file__).parent, RUNTIME)
+        for path in folder.rglob("*")
+        if path.suffix in (".py", ".c", ".h", ".zig")
     ]
-    return sorted({*modules, *headers, *compiler})
+    return sorted({*find_modules(program).values(), *compiler})

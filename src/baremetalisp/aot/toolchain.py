@@ -18,9 +18,8 @@ from importlib import metadata
 from pathlib import Path
 
 from baremetalisp.aot.errors import CompileError
-from baremetalisp.aot.sources import Profile
+from baremetalisp.aot.sources import RUNTIME, Profile
 
-RUNTIME = Path(__file__).parent / "runtime"
 _FREESTANDING = RUNTIME / "freestanding.c"
 _MOST_CACHED_OBJECTS = 500
 

@@ -12,7 +12,7 @@ from baremetalisp.cli.broker import broker_options, showing_log
 from baremetalisp.cli.files import read_bytes
 from baremetalisp.cli.output import Output
 from baremetalisp.cli.running import to_seconds
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.fleet import Broker

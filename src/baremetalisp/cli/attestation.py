@@ -11,10 +11,10 @@ from baremetalisp.cli.output import Output
 from baremetalisp.cli.signing import installed_api
 from baremetalisp.host.backends import BACKENDS
 from baremetalisp.host.device import Device
-from baremetalisp.images.optee_signing import image_hash
 from baremetalisp.owner import Attestation, DevicePublicKey, OwnerPublicKey, verify_token
 from baremetalisp.owner.protections import ASPECTS
-from baremetalisp.protocol.messages import MAX_NONCE_BYTES, MIN_NONCE_BYTES
+from baremetalisp.secure.wire.messages import MAX_NONCE_BYTES, MIN_NONCE_BYTES
+from baremetalisp.toolchain.optee_signing import image_hash
 
 
 def _to_nonce(context: click.Context, parameter: click.Parameter, text: str) -> bytes:

@@ -12,7 +12,7 @@ from baremetalisp.cli.files import read_source
 from baremetalisp.cli.options import PATH
 from baremetalisp.cli.output import SourceError
 from baremetalisp.cli.running import showing_log_of
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 PASSWORD_VARIABLE: Final = "BLISP_BROKER_PASSWORD"
 

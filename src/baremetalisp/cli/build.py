@@ -10,9 +10,9 @@ from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.files import write_atomically
 from baremetalisp.cli.output import Output, about, note
 from baremetalisp.host.device import Device
-from baremetalisp.images import optee
-from baremetalisp.images.assemble import BOARDS, build_image
-from baremetalisp.images.optee_signing import FILE_NAME, image_hash
+from baremetalisp.toolchain import optee
+from baremetalisp.toolchain.assemble import BOARDS, build_image
+from baremetalisp.toolchain.optee_signing import FILE_NAME, image_hash
 
 _PUBLIC_KEY_WARNING: Final = """\
 warning: THIS APPLICATION IS SIGNED WITH A PUBLIC DEFAULT KEY, AND PROTECTS NOTHING.

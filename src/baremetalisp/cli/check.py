@@ -13,10 +13,10 @@ from baremetalisp.cli.files import read_source, write_atomically
 from baremetalisp.cli.output import STANDARD_STREAM, Output, SourceError, error_record, finish
 from baremetalisp.cli.requests import chosen_parameters, parameter_options
 from baremetalisp.cli.sources import resolve
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
-    from baremetalisp.lang.analysis import Analysis
+    from baremetalisp.tools.analysis import Analysis
     from baremetalisp.tools.checking import Checker
 
 
@@ -62,7 +62,7 @@ def check(
 
 def _check_natives(natives: Path) -> None:
     """Raise what the compiler refuses in the module, or warn if there is no compiler to ask."""
-    from baremetalisp.images.service import check_natives
+    from baremetalisp.toolchain.service import check_natives
 
     try:
         check_natives(natives)
@@ -98,7 +98,7 @@ def _print_resolved(out: Output, checker: Checker, source: Source) -> None:
 
 
 def _print_surface(out: Output, checker: Checker, source: Source) -> None:
-    from baremetalisp.lang.check.module import Role
+    from baremetalisp.secure.lang.check.module import Role
     from baremetalisp.tools.surface import surface
 
     analysis = checker.check(source.text)

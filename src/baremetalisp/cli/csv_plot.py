@@ -12,7 +12,7 @@ from baremetalisp.cli.diagnostics import printable
 from baremetalisp.cli.files import write_atomically
 from baremetalisp.cli.options import OUTPUT_PATH, unicode_text
 from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.tools.table import Table

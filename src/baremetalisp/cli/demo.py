@@ -13,11 +13,11 @@ from baremetalisp.cli import options
 from baremetalisp.cli.diagnostics import Source, render
 from baremetalisp.cli.output import Output, error_record
 from baremetalisp.cli.requests import REQUEST, result_record
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.values import parse_value
 from baremetalisp.owner import Grant, OwnerKey, open_result, sign_job
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.replies import Answer
+from baremetalisp.secure.wire.replies import Answer
 
 READINGS: Final = Path(baremetalisp.__file__).with_name("data") / "seattle-temps.csv"
 

@@ -12,13 +12,13 @@ from baremetalisp.cli import options, signing
 from baremetalisp.cli.diagnostics import Source, printable
 from baremetalisp.cli.output import Output, about, note
 from baremetalisp.cli.requests import report
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import FLASH, PUBLIC_KEY
 from baremetalisp.libraries import Program
 from baremetalisp.owner import OwnerKey, OwnerPublicKey
 from baremetalisp.owner.keys import PASSPHRASE_VARIABLE
 from baremetalisp.owner.times import iso_time
-from baremetalisp.protocol.errors import BLispError
 
 _SECONDS: Final = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 

@@ -5,8 +5,8 @@ from typing import Final, NamedTuple
 
 import click
 
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.program import PlacedError, Program
-from baremetalisp.protocol.errors import BLispError
 
 # How much of a long line is shown on each side of the error's start.
 _BEFORE: Final = 50

@@ -12,8 +12,8 @@ from baremetalisp.cli.files import write_atomically
 from baremetalisp.cli.output import Output
 from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
 from baremetalisp.cli.signing import load_key
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
-from baremetalisp.protocol.errors import BLispError
 
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 

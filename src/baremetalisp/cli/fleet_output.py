@@ -14,7 +14,7 @@ from baremetalisp.cli.diagnostics import Source, located, printable
 from baremetalisp.cli.output import Output, error_record, exit_status, note
 from baremetalisp.cli.requests import result_record
 from baremetalisp.cli.signing import api_name
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.fleet import Fleet, Run, Status

@@ -7,7 +7,7 @@ import click
 from baremetalisp.cli import options
 from baremetalisp.cli.files import check_writable, is_stream, read_source, write_atomically
 from baremetalisp.cli.output import STANDARD_STREAM, Output, SourceError, about, finish
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 
 @click.command()

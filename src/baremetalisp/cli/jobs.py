@@ -19,6 +19,7 @@ from baremetalisp.cli.requests import (
     source_options,
 )
 from baremetalisp.cli.sources import read_api
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.libraries import Program
 from baremetalisp.owner import (
@@ -32,8 +33,7 @@ from baremetalisp.owner import (
 )
 from baremetalisp.owner.envelope import Payload, claimed_fields
 from baremetalisp.owner.results import check_api
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.formats import JOB_AAD
+from baremetalisp.secure.wire.formats import JOB_AAD
 
 # The tag of COSE_Sign1 and the head of its array, which are not UTF-8 followed by a program.
 _SIGNED_PREFIX: Final = b"\xd2\x84"

@@ -2,7 +2,7 @@
 
 import click
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 
 @click.command()

@@ -9,7 +9,7 @@ from baremetalisp.cli import options
 from baremetalisp.cli.files import read_source
 from baremetalisp.cli.output import SourceError
 from baremetalisp.cli.requests import chosen_parameters, parameter_options
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 
 @click.command()

@@ -15,7 +15,7 @@ import click
 
 from baremetalisp.cli.output import Output, SourceError, note
 from baremetalisp.cli.repeats import check_repeats
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 # A command's module is imported only when it runs, which keeps `blisp eval` quick. Help keeps this order.
 COMMANDS: Final = {

@@ -12,8 +12,8 @@ from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.files import check_writable, is_stream
 from baremetalisp.cli.output import STANDARD_STREAM, WRITES_TO_STDOUT, Output
 from baremetalisp.cli.sources import read_api
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND
-from baremetalisp.protocol.errors import BLispError
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -9,7 +9,7 @@ from typing import Final
 import click
 
 from baremetalisp.cli.diagnostics import Source, printable, render
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 STANDARD_STREAM: Final = "-"
 # Set in Click's context by an output file named `-`.

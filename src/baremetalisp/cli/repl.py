@@ -8,9 +8,9 @@ from typing import Final
 from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.files import read_source, standard_input_lines
 from baremetalisp.cli.output import Output, SourceError, note
+from baremetalisp.errors import BLispError
 from baremetalisp.host.results import Outcome
 from baremetalisp.host.source_text import is_unfinished
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tools.reference import help_on, overview
 from baremetalisp.tools.repl import Session, Turn
 

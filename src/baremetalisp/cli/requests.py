@@ -14,9 +14,9 @@ from baremetalisp.cli.files import decode_source, read_source
 from baremetalisp.cli.options import PATH, F, unicode_text
 from baremetalisp.cli.output import STANDARD_STREAM, Output
 from baremetalisp.cli.sources import resolve
-from baremetalisp.lang.limits import DEFAULT_FUEL
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE, MAX_REPLY_SIZE, MIN_REPLY_SIZE
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE, MAX_REPLY_SIZE, MIN_REPLY_SIZE
 
 REQUEST: Final = "<request>"
 

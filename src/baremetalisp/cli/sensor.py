@@ -10,8 +10,8 @@ import click
 
 from baremetalisp.cli import options
 from baremetalisp.cli.output import STANDARD_STREAM, Output, finish
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
-from baremetalisp.protocol.errors import BLispError
 
 _PIECE_BYTES = 65_536
 

@@ -14,9 +14,9 @@ from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.files import decode_source, read_bytes, write_atomically
 from baremetalisp.cli.output import Output, note
 from baremetalisp.cli.sources import resolve
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.formats import MAX_REPLY_TIME
-from baremetalisp.protocol.framing import LARGEST_INTEGER
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.wire.formats import MAX_REPLY_TIME
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
 if TYPE_CHECKING:
     from baremetalisp.host.device import Device
@@ -107,7 +107,7 @@ def installed_api(path: Path, reported: bytes) -> bytes:
 
 def api_name(api_hash: bytes) -> str:
     """Name an API by its hash, and say if it is the built-in one."""
-    from baremetalisp.service.builtin_api import API_TEXT
+    from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 
     if api_hash == hashlib.sha256(b"").digest():
         return "no API"

@@ -19,7 +19,7 @@ from baremetalisp.cli.files import is_stream, read_bytes
 from baremetalisp.cli.output import STANDARD_STREAM, Output, error_record, finish, note
 from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
 from baremetalisp.cli.running import stopping_gently, to_seconds
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.fleet import Broker

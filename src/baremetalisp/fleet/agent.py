@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Final, NamedTuple, TypeVar
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.descriptions import encode_description
@@ -22,8 +23,7 @@ from baremetalisp.fleet.time_limit import DEFAULT_TIME_LIMIT, time_limit
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import PUBLIC_KEY, read_settings
 from baremetalisp.owner import DevicePublicKey
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 if TYPE_CHECKING:
     from baremetalisp.fleet.payloads import Subscription

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Final, NoReturn
 from urllib.parse import unquote, urlsplit
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 _DEFAULT_PORTS: Final = {"mqtt": 1883, "mqtts": 8883}
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Final, TypeVar
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.combine import Combiner
@@ -14,7 +15,6 @@ from baremetalisp.fleet.descriptions import SeriesFacts, decode_description
 from baremetalisp.fleet.gathering import Gathering, Pending
 from baremetalisp.fleet.mqtt import log
 from baremetalisp.host.results import Result
-from baremetalisp.lang.limits import DEFAULT_FUEL
 from baremetalisp.libraries import Program, prepare, prepare_api
 from baremetalisp.owner import (
     Attestation,
@@ -28,8 +28,8 @@ from baremetalisp.owner import (
     verify_token,
 )
 from baremetalisp.owner.results import check_api
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
 T = TypeVar("T")
 

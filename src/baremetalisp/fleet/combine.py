@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.results import Result
 from baremetalisp.host.source_text import split_forms
 from baremetalisp.host.values import to_source
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 
 # Values go in batches, which leave room in a request for the function and the value so far.
 _BATCH_BYTES: Final = MAX_TEXT_BYTES // 8

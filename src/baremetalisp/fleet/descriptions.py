@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from baremetalisp.errors import BLispError
 from baremetalisp.owner.decoding import decode_json
-from baremetalisp.protocol.errors import BLispError
 
 SeriesFacts = dict[str, int | bool | None]
 """One series as `Device.info` gives it: its `count`, `decimals`, `capacity` and so on."""

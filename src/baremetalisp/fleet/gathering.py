@@ -11,13 +11,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Final, Generic, TypeVar
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.refusals import decode_refusal
 from baremetalisp.owner import DevicePublicKey
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 T = TypeVar("T")
 

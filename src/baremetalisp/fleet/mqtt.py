@@ -13,9 +13,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Final, NamedTuple, Self
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
-from baremetalisp.protocol.errors import BLispError
 
 try:
     from paho.mqtt import client as mqtt

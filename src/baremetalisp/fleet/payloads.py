@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any, Final, NamedTuple, Self
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, is_missing, quoted
 from baremetalisp.tables.ingest import MAX_DECIMALS, Target
 from baremetalisp.tables.notes import Notes

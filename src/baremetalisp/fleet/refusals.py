@@ -3,8 +3,8 @@
 import json
 from typing import Final
 
+from baremetalisp.errors import KINDS, BLispError
 from baremetalisp.owner.decoding import decode_json
-from baremetalisp.protocol.errors import KINDS, BLispError
 
 _LONGEST_MESSAGE: Final = 1000
 

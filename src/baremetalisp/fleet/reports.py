@@ -8,9 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final, NamedTuple, Self
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.mqtt import Link, log
-from baremetalisp.protocol.errors import BLispError
 
 OUTBOX: Final = "reports"
 # The broker retains each result in one of this many topics, for a watcher that it has no session for.

@@ -11,11 +11,11 @@ from typing import Any, Final
 
 from paho.mqtt.client import topic_matches_sub
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.mqtt import Message, log
 from baremetalisp.fleet.payloads import PayloadReader, Reading, Subscription
 from baremetalisp.host.device import Device
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.ingest import LIVE_DECIMALS
 from baremetalisp.tables.notes import Notes

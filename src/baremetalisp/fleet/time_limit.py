@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
-from baremetalisp.protocol.errors import BLispError
 
 DEFAULT_TIME_LIMIT: Final = 60.0
 _LONGEST_TIMER: Final = 10**8

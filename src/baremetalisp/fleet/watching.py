@@ -11,13 +11,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
+from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.reports import RETAINED_REPORTS, Stamp, write_durably
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result
 from baremetalisp.owner.results import OpenedResult
-from baremetalisp.protocol.errors import BLispError
 
 FRESH, REPEATED, STALE, ROLLED_BACK = "fresh", "repeated", "stale", "rolled-back"
 

@@ -5,11 +5,11 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.channel import Link, expect
 from baremetalisp.host.results import limit_warnings
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.wire import messages, replies
 
 
 class Appending:

@@ -11,10 +11,10 @@ from itertools import islice, starmap
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Final, NamedTuple, TypeVar
 
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.formats import MAX_BATCH_READINGS
-from baremetalisp.protocol.framing import LARGEST_INTEGER, SMALLEST_INTEGER
-from baremetalisp.protocol.messages import READINGS_PER_MESSAGE
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER, SMALLEST_INTEGER
+from baremetalisp.secure.wire.messages import READINGS_PER_MESSAGE
 
 if TYPE_CHECKING:
     from baremetalisp.libraries import Program

@@ -6,12 +6,12 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import connect
 from baremetalisp.host.backends.base import Connection, Setup
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import Request, encode_request
-from baremetalisp.protocol.replies import Done, Failed, Reply, decode_reply
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire.messages import Request, encode_request
+from baremetalisp.secure.wire.replies import Done, Failed, Reply, decode_reply
 
 Expected = TypeVar("Expected", bound=Reply)
 Returned = TypeVar("Returned")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Self
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.backends import BACKENDS
 from baremetalisp.host.channel import Link
@@ -13,9 +14,8 @@ from baremetalisp.host.results import (
     describe,
     outcome_of,
 )
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.framing import LARGEST_INTEGER
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
 if TYPE_CHECKING:
     from baremetalisp.owner import DevicePublicKey, OwnerKey, Sharing

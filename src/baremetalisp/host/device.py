@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Self
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND, check_backend, check_same_flash
 from baremetalisp.host.backends.base import Setup
@@ -19,8 +20,7 @@ from baremetalisp.host.results import (
     last_result,
 )
 from baremetalisp.host.storing import Storing
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.wire import messages, replies
 
 if TYPE_CHECKING:
     from baremetalisp.libraries import Program

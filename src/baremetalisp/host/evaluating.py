@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.channel import expect
 from baremetalisp.host.client import Client
@@ -14,10 +15,9 @@ from baremetalisp.host.results import (
     all_results,
     outcome_of,
 )
-from baremetalisp.lang.limits import DEFAULT_FUEL
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL
+from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
 if TYPE_CHECKING:
     from baremetalisp.libraries import Program

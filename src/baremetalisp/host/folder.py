@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Final, NamedTuple, Self
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import BACKENDS
-from baremetalisp.protocol.errors import BLispError
 
 FORMAT: Final = 1
 LOCK_WAIT_SECONDS = 10.0

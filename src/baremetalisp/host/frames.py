@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.values import Data
-from baremetalisp.protocol.errors import BLispError
 
 _DECIMALS: Final = range(19)
 _TIME_DECIMALS: Final = (0, 3, 6, 9)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.host import arguments
-from baremetalisp.protocol import messages
-from baremetalisp.protocol.errors import BLispError, as_blisp_error
-from baremetalisp.protocol.ranges import check_reply_time
+from baremetalisp.secure.wire import messages
+from baremetalisp.secure.wire.ranges import check_reply_time
 
 if TYPE_CHECKING:
     pass

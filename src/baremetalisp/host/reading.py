@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.results import Result
 from baremetalisp.host.values import parse_value, to_source
 from baremetalisp.libraries import Program
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.replies import SeriesInfo
+from baremetalisp.secure.wire.replies import SeriesInfo
 
 if TYPE_CHECKING:
     from baremetalisp.host.evaluating import Evaluating

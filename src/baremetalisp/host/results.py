@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Final, NamedTuple
 
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.replies import Answer, Info, SeriesLimits, Storage
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.wire.replies import Answer, Info, SeriesLimits, Storage
 
 # When to warn: at this share of a series' limit, and with this share of the flash left.
 _WARNING_SHARE: Final = 0.8

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.read.keywords import DEFINING_FORMS
-from baremetalisp.lang.read.reader import Unfinished, read
-from baremetalisp.lang.read.syntax import Node, Symbol, head_name, round_items
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.reading import allow_deep_nesting as allow_deep_nesting
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS
+from baremetalisp.secure.lang.read.reader import Unfinished, read
+from baremetalisp.secure.lang.read.syntax import Node, Symbol, head_name, round_items
 
 
 class Form(NamedTuple):

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.appending import Appending
 from baremetalisp.host.channel import Link
@@ -14,8 +15,7 @@ from baremetalisp.host.evaluating import Evaluating
 from baremetalisp.host.results import (
     last_result,
 )
-from baremetalisp.protocol import messages, replies
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.wire import messages, replies
 
 if TYPE_CHECKING:
     from baremetalisp.host.reading import SeriesReadings

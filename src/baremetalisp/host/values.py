@@ -7,6 +7,7 @@ import math
 import re
 from typing import Any, Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.literals import (
     ESCAPES,
     SHORT_DIGITS,
@@ -17,7 +18,6 @@ from baremetalisp.libraries.literals import (
     call_source,
     to_source,
 )
-from baremetalisp.protocol.errors import BLispError
 
 __all__ = ["FUNCTION", "Array", "Char", "Code", "Data", "call_source", "parse_value", "to_source"]
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any, Final
 
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 
 ESCAPES: Final = {"r": "\r", "n": "\n", "t": "\t", "0": "\0"}
 SHORT_DIGITS: Final = 600  # Below the lowest limit that Python can put on int(text).

@@ -7,8 +7,8 @@ counts as taken from outside, which at worst sends a definition that is not need
 from collections import Counter
 from typing import Final, NamedTuple
 
-from baremetalisp.lang.read.keywords import DEFINING_FORMS, SPECIAL_FORMS
-from baremetalisp.lang.read.syntax import Bracket, Group, Node, Symbol, head_name, round_items
+from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS, SPECIAL_FORMS
+from baremetalisp.secure.lang.read.syntax import Bracket, Group, Node, Symbol, head_name, round_items
 
 KEYWORDS: Final = frozenset([*SPECIAL_FORMS, *DEFINING_FORMS])
 _PUNCTUATION: Final = frozenset(["_", "...", "->"])

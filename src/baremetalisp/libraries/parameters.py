@@ -3,13 +3,13 @@
 import re
 from typing import Final, NamedTuple
 
-from baremetalisp.lang.read.syntax import Bracket, Group, Node, Symbol, head_name
-from baremetalisp.lang.source import Span
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.libraries.mentions import KEYWORDS
 from baremetalisp.libraries.program import File
 from baremetalisp.libraries.reading import read_forms
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.read.syntax import Bracket, Group, Node, Symbol, head_name
+from baremetalisp.secure.lang.source import Span
 
 ARRAY: Final = "array"
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.program import File, Program
-from baremetalisp.protocol.errors import BLispError
 
 
 def prepare(

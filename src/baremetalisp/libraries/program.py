@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.lang.source import Source, Span
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.lang.source import Source, Span
 
 _LINE_END: Final = r"\r\n?|\n"
 

@@ -5,12 +5,12 @@ import sys
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.limits import MAX_NESTING
-from baremetalisp.lang.read.reader import read
-from baremetalisp.lang.read.syntax import Node
-from baremetalisp.lang.source import Span
 from baremetalisp.libraries.program import File, PlacedError
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.limits import MAX_NESTING
+from baremetalisp.secure.lang.read.reader import read
+from baremetalisp.secure.lang.read.syntax import Node
+from baremetalisp.secure.lang.source import Span
 
 _FRAMES_PER_LEVEL: Final = 40
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, tzinfo
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 EARLIEST: Final = -(2**63)
 

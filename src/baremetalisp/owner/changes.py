@@ -6,16 +6,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 
-from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.owner.envelope import Payload, sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey, OwnerPublicKey
 from baremetalisp.owner.serials import serial_or_now
 from baremetalisp.owner.times import Time, unix_seconds
-from baremetalisp.protocol import cose
-from baremetalisp.protocol.cbor import MAX_ARRAY_ITEMS
-from baremetalisp.protocol.errors import BLispError, as_blisp_error
-from baremetalisp.protocol.formats import CHANGE_AAD, EPSILON_SCALE, JOB_AAD
-from baremetalisp.protocol.ranges import check_privacy, check_reply_time
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire import cose
+from baremetalisp.secure.wire.cbor import MAX_ARRAY_ITEMS
+from baremetalisp.secure.wire.formats import CHANGE_AAD, EPSILON_SCALE, JOB_AAD
+from baremetalisp.secure.wire.ranges import check_privacy, check_reply_time
 
 
 class Change(ABC):

@@ -7,9 +7,9 @@ does not: CBOR's tags can share references or name huge numbers, and JSON's inte
 import json
 from typing import Final
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.protocol import cbor
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire import cbor
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 _MAX_DEPTH: Final = 8
 _MAX_ITEMS: Final = 100_000

@@ -9,11 +9,11 @@ import cbor2
 from cryptography.hazmat.primitives import hpke
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from baremetalisp.lang.diagnostics import Fault
+from baremetalisp.errors import BLispError
 from baremetalisp.owner.decoding import decode_cbor
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
-from baremetalisp.protocol import cose
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.wire import cose
 
 HPKE: Final = hpke.Suite(hpke.KEM.X25519, hpke.KDF.HKDF_SHA256, hpke.AEAD.CHACHA20_POLY1305)
 

@@ -3,14 +3,20 @@
 import struct
 from collections.abc import Iterable
 
-from baremetalisp.lang.limits import DEFAULT_FUEL, MAX_TEXT_BYTES
+from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.owner.envelope import encrypt_for, sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey, OwnerPublicKey
 from baremetalisp.owner.serials import serial_or_now
-from baremetalisp.protocol.errors import BLispError, as_blisp_error
-from baremetalisp.protocol.formats import BATCH_AAD, JOB_AAD, MAX_BATCH_READINGS, SALVAGE_SOURCE, UPDATE_AAD
-from baremetalisp.protocol.messages import DEFAULT_REPLY_SIZE
-from baremetalisp.protocol.ranges import check_fuel, check_reply_size, check_reply_time, check_version
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL, MAX_TEXT_BYTES
+from baremetalisp.secure.wire.formats import (
+    BATCH_AAD,
+    JOB_AAD,
+    MAX_BATCH_READINGS,
+    SALVAGE_SOURCE,
+    UPDATE_AAD,
+)
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
+from baremetalisp.secure.wire.ranges import check_fuel, check_reply_size, check_reply_time, check_version
 
 
 def sign_job(

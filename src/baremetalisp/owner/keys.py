@@ -17,8 +17,8 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X25519PublicKey
 
+from baremetalisp.errors import BLispError
 from baremetalisp.owner.passphrases import encrypted_pem
-from baremetalisp.protocol.errors import BLispError
 
 StrPath = str | os.PathLike[str]
 

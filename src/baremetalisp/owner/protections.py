@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.owner.envelope import Fields, decode_fields
-from baremetalisp.protocol.errors import BLispError
 
 ASPECTS: Final = ("memory", "storage", "rollback", "boot")
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from cryptography.exceptions import InvalidTag
 
+from baremetalisp.errors import KINDS, BLispError
 from baremetalisp.owner.decoding import decode_json
 from baremetalisp.owner.envelope import HPKE, Payload
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
-from baremetalisp.protocol.errors import KINDS, BLispError
-from baremetalisp.protocol.formats import RESULT_AAD
-from baremetalisp.protocol.replies import Answer
+from baremetalisp.secure.wire.formats import RESULT_AAD
+from baremetalisp.secure.wire.replies import Answer
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import threading
 import time
 
-from baremetalisp.protocol.errors import as_blisp_error
-from baremetalisp.protocol.ranges import check_serial
+from baremetalisp.errors import as_blisp_error
+from baremetalisp.secure.wire.ranges import check_serial
 
 
 class _SerialClock:

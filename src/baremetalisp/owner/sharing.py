@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from baremetalisp.owner.envelope import Fields, decode_fields
-from baremetalisp.protocol.formats import EPSILON_SCALE
+from baremetalisp.secure.wire.formats import EPSILON_SCALE
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import re
 from datetime import UTC, datetime, timedelta
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.framing import LARGEST_INTEGER, SMALLEST_INTEGER
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER, SMALLEST_INTEGER
 
 Time = int | str | datetime
 

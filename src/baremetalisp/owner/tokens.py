@@ -4,13 +4,13 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from baremetalisp.errors import BLispError
 from baremetalisp.owner.envelope import Payload
 from baremetalisp.owner.keys import DevicePublicKey, OwnerPublicKey
 from baremetalisp.owner.protections import Protections
 from baremetalisp.owner.sharing import Sharing
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.formats import CLAIM_NONCE, CLAIM_PROFILE, CLAIM_UEID, TOKEN_AAD, TOKEN_PROFILE
-from baremetalisp.protocol.framing import LARGEST_INTEGER
+from baremetalisp.secure.wire.formats import CLAIM_NONCE, CLAIM_PROFILE, CLAIM_UEID, TOKEN_AAD, TOKEN_PROFILE
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a trusted application asks of OP-TEE, through the GlobalPlatform API.
 
-The bodies are in `optee/entry.c` and `optee/system.c`. CPython has no trusted OS under it, so there a test
-puts a model in each function's place. A result is one of GlobalPlatform's codes, and 0 is success.
+The bodies are in the C files of `secure/platforms/optee`. CPython has no trusted OS under it, so
+there a test puts a model in each function's place. A result is one of GlobalPlatform's codes, and 0 is success.
 """
 
 from baremetalisp.prim.integers import i64
@@ -84,5 +84,5 @@ def log(text: bytes) -> None:
 
 
 def build_record() -> bytes:
-    """Return the record that `blisp build` put in the application. See `optee/record.py`."""
+    """Return the record that `blisp build` put in the application. See `secure/platforms/optee/record.py`."""
     raise NotImplementedError

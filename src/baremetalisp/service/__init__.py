@@ -1,4 +1,1 @@
-"""The service, which answers requests: it checks signatures and grants, runs programs and seals results.
-
-It runs in the secure world, and is trusted. `guard` has every rule of access.
-"""
+"""Older names for parts of `secure.service`, which programs and natives modules may still import."""

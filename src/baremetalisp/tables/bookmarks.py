@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey

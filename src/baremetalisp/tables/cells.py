@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Final, NamedTuple, TypeAlias
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 # A number in a workbook or in JSON is a Decimal, since there is no doubt about its decimal mark.
 Cell: TypeAlias = str | Decimal

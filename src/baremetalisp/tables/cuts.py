@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, Row, is_missing, plain, quoted
 from baremetalisp.tables.notes import Notes
 

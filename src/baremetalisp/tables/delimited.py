@@ -7,7 +7,7 @@ from contextlib import closing, suppress
 from itertools import compress
 from typing import BinaryIO, Final, cast
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import Block, Cell, Row, quoted
 from baremetalisp.tables.grid import Grid

@@ -4,7 +4,7 @@ import codecs
 import re
 from typing import BinaryIO, Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.limits import LINE_CHARACTERS
 
 _BLOCK_BYTES: Final = 1 << 16

@@ -16,7 +16,7 @@ from pathlib import Path
 from select import select
 from typing import BinaryIO, Final, NamedTuple
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.limits import LINE_CHARACTERS
 
 _CHECKED_BYTES: Final = 1024

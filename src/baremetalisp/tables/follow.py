@@ -17,9 +17,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, TypeVar
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.formats import MAX_BATCH_READINGS
+from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
 from baremetalisp.tables.bookmarks import Codec
 from baremetalisp.tables.feeds import GrowingFile, Piece, Place, Stream, is_stream
 from baremetalisp.tables.ingest import LIVE_DECIMALS, Target

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, Row, cell_content, is_blank, is_missing, plain, quoted
 from baremetalisp.tables.numbers import is_number
 from baremetalisp.tables.options import Options

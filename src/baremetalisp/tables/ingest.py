@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, NamedTuple
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.readings import Readings, Scale
 from baremetalisp.tables.table import Progress, Table, no_progress, read_table

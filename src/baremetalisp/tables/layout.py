@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any, Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, Column, is_blank, is_missing, plain, quoted, skip_hint
 from baremetalisp.tables.cuts import Cuts
 from baremetalisp.tables.grid import column_of, widths_of

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 LINE_CHARACTERS: Final = 4_000_000  # also of a row that spans lines, and of a record in JSON
 CELL_CHARACTERS: Final = 131_072  # the csv module's own limit

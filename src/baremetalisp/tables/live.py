@@ -7,7 +7,7 @@ from collections.abc import Generator, Sequence
 from itertools import count
 from typing import Any, Final, NamedTuple
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Block, Cell, Row
 from baremetalisp.tables.delimited import open_delimited, split_lines

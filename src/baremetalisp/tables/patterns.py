@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell
 
 _DIRECTIVE: Final = re.compile(r"%(.)")

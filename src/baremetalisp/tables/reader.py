@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 from typing import Final, NamedTuple, NoReturn, TypeAlias
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, is_blank, quoted
 from baremetalisp.tables.cuts import IN_DOUBT, LEFT_OUT, lacks_start, may_lack_digits
 from baremetalisp.tables.grid import column_of

@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, BinaryIO, Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Cell, Row, quoted, skip_hint
 from baremetalisp.tables.cuts import LEFT_OUT

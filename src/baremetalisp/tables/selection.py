@@ -7,7 +7,7 @@ from functools import lru_cache
 from operator import and_
 from typing import Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, cell_content, is_missing, quoted
 from baremetalisp.tables.grid import column_of
 

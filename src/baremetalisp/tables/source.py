@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO, Final
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.delimited import open_delimited
 from baremetalisp.tables.encodings import likely_encodings

@@ -9,7 +9,7 @@ from itertools import repeat
 from operator import floordiv, sub
 from typing import Any, Final, NamedTuple, cast
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import iso_column
 from baremetalisp.tables.cells import BadCell, Cell, Column, cell_content, distinct_shapes, quoted
 from baremetalisp.tables.convention import Elimination

@@ -8,7 +8,7 @@ from decimal import Decimal
 from itertools import repeat
 from typing import Final, TypeAlias, cast
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, Column, nines, quoted, skip_hint
 from baremetalisp.tables.convention import Elimination
 from baremetalisp.tables.notes import Notes

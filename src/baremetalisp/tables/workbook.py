@@ -13,7 +13,7 @@ from typing import Any, BinaryIO
 
 import openpyxl
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import Cell, Row, quoted
 from baremetalisp.tables.header import PREVIEW_ROWS, find_header, heads_a_number, missing_column

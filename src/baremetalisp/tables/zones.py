@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Final
 from zoneinfo import ZoneInfo, available_timezones
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell
 
 SECOND: Final = 10**9  # times are counted in nanoseconds until they are stored

@@ -4,13 +4,13 @@ from functools import cached_property
 from pathlib import Path
 
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.analysis import Analysis, analyse_api, analyse_request, is_request
-from baremetalisp.lang.diagnostics import Diagnostic
-from baremetalisp.lang.natives import NativeSignature
-from baremetalisp.natives.declarations import Declaration, read_natives
-from baremetalisp.service.builtin_api import API_TEXT, offered_natives
-from baremetalisp.service.natives import Native
-from baremetalisp.service.privacy.natives import private_natives
+from baremetalisp.secure.lang.diagnostics import Diagnostic
+from baremetalisp.secure.lang.natives import NativeSignature
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT, offered_natives
+from baremetalisp.secure.service.natives.context import Native
+from baremetalisp.secure.service.privacy.natives import private_natives
+from baremetalisp.toolchain.natives.declarations import Declaration, read_natives
+from baremetalisp.tools.analysis import Analysis, analyse_api, analyse_request, is_request
 
 
 class Checker:

@@ -7,12 +7,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Final
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
-from baremetalisp.lang.read.reader import read
-from baremetalisp.lang.read.syntax import Bracket, Group, Node, head_name
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.secure.lang.read.reader import read
+from baremetalisp.secure.lang.read.syntax import Bracket, Group, Node, head_name
 
 WIDTH: Final = 100
 _INDENT: Final = 2

@@ -14,9 +14,9 @@ from prompt_toolkit.history import FileHistory, History, InMemoryHistory
 from prompt_toolkit.key_binding import KeyBindings, KeyPressEvent
 from prompt_toolkit.output import create_output
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.source_text import is_unfinished
-from baremetalisp.lang.read.keywords import SPECIAL_FORMS
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.read.keywords import SPECIAL_FORMS
 from baremetalisp.tools.repl import Session
 
 _KEYWORDS: Final = (*SPECIAL_FORMS, "data", "defun", "macro", "import", "else", "true", "false")

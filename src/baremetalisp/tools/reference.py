@@ -6,8 +6,8 @@
 import textwrap
 from typing import NamedTuple
 
-from baremetalisp.lang.read.syntax import Node, round_items
 from baremetalisp.libraries.units import LIBRARIES, Form, Unit, library
+from baremetalisp.secure.lang.read.syntax import Node, round_items
 
 
 class Entry(NamedTuple):

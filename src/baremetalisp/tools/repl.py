@@ -6,17 +6,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Final, NamedTuple
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.results import Outcome
 from baremetalisp.host.source_text import Form, split_forms
-from baremetalisp.lang.read.keywords import SPECIAL_FORMS
-from baremetalisp.lang.read.syntax import Atom, round_items
 from baremetalisp.libraries.linking import Linked, link
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.libraries.program import File, PlacedError, Program
 from baremetalisp.libraries.reading import read_forms
 from baremetalisp.libraries.units import IMPORT, folder_of
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.read.keywords import SPECIAL_FORMS
+from baremetalisp.secure.lang.read.syntax import Atom, round_items
 from baremetalisp.tools.reference import library_with
 
 # A request needs an expression, even to have only its definitions checked.

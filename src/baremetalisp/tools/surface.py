@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.lang.check.module import Macro, Module
-from baremetalisp.lang.check.tree import Definition, Kind
-from baremetalisp.lang.program import signature_text
-from baremetalisp.natives.declarations import Declaration
-from baremetalisp.service.natives import Native
+from baremetalisp.secure.lang.check.module import Macro, Module
+from baremetalisp.secure.lang.check.tree import Definition, Kind
+from baremetalisp.secure.lang.program import signature_text
+from baremetalisp.secure.service.natives.context import Native
+from baremetalisp.toolchain.natives.declarations import Declaration
 from baremetalisp.tools.trees import references
 
 UNKNOWN_CLASS: Final = "unknown"

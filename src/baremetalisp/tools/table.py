@@ -8,8 +8,8 @@ from datetime import tzinfo
 from decimal import Decimal
 from typing import Final, NamedTuple, TypeAlias
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.values import FUNCTION, Data, parse_value, to_source
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tools.dates import Moment, as_moments
 
 Cell: TypeAlias = Decimal | float | Moment | bool | str | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from baremetalisp.lang.check.tree import (
+from baremetalisp.secure.lang.check.tree import (
     Definition,
     Destructure,
     Expr,

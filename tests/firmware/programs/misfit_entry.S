@@ -1,4 +1,4 @@
-#include "../../../src/baremetalisp/firmware/program.h"
+#include "../../../src/baremetalisp/secure/platforms/firmware/program.h"
 
     program_header
 

@@ -1,6 +1,6 @@
 // The entry of probe.c, and what it cannot say in C.
 
-#include "../../../src/baremetalisp/firmware/program.h"
+#include "../../../src/baremetalisp/secure/platforms/firmware/program.h"
 
     .arch_extension simd
     .arch_extension fp

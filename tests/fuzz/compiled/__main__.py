@@ -10,7 +10,7 @@ from pathlib import Path
 
 from baremetalisp.aot.build import Profile, Program, Target, translate
 from baremetalisp.aot.toolchain import RUNTIME, compile_objects
-from baremetalisp.images.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build
+from baremetalisp.toolchain.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build
 from fuzz.compiled.harness import SEPARATOR
 from fuzz.compiled.seeds import TARGETS, setup
 
@@ -33,12 +33,12 @@ def build(output):
     program = Program("fuzz.compiled.harness", exports=("prepare", "run_input"), search_path=(TESTS,))
     translated = output.with_suffix(".c")
     translated.write_text(translate(program, cache_folder() / "mypy"), encoding="utf-8")
-    zig_files = [PACKAGE / "prim/crypto.zig", RUNTIME / "library.zig"]
+    zig_files = [PACKAGE / "secure/runtime/primitives/crypto.zig", RUNTIME / "library.zig"]
     objects = compile_objects(
         zig_files, output.parent, target=Target.host(), profile=Profile.NO_HEAP, cache=cache_folder() / "zig"
     )
     runtime = [path for path in sorted(RUNTIME.glob("*.c")) if path.name != "freestanding.c"]
-    sources = [translated, HERE / "start.c", PACKAGE / "prim/crypto.c", *runtime]
+    sources = [translated, HERE / "start.c", PACKAGE / "secure/runtime/primitives/crypto.c", *runtime]
     subprocess.run([clang, *CLANG_FLAGS, f"-I{RUNTIME}", *sources, *objects, "-lm", "-o", output], check=True)
 
 

@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from baremetalisp.lang.diagnostics import ErrorKind, fault
 from baremetalisp.prim.integers import i64
-from baremetalisp.service.platform import Clock, Flash, Platform
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.platform import Clock, Flash, Platform
 
 SECTOR_BYTES: Final = 8192
 SECTORS: Final = 24

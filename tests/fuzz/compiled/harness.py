@@ -6,15 +6,15 @@ The harness signs and encrypts, so that the fuzzer reaches what lies behind the 
 from enum import IntEnum
 from typing import Final
 
-from baremetalisp.lang.diagnostics import Fault
 from baremetalisp.prim.crypto import ed25519_public, sha512, x25519_public
-from baremetalisp.protocol import cose, hpke
-from baremetalisp.protocol.cbor import MAP, TEXT, UNSIGNED, encode_bytes, encode_text, head
-from baremetalisp.protocol.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
-from baremetalisp.protocol.messages import Eval, Submit
-from baremetalisp.protocol.replies import Failed, decode_reply
-from baremetalisp.service.server import Service
-from baremetalisp.service.state import LoadedApi
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.service.server import Service
+from baremetalisp.secure.service.state import LoadedApi
+from baremetalisp.secure.wire import cose, hpke
+from baremetalisp.secure.wire.cbor import MAP, TEXT, UNSIGNED, encode_bytes, encode_text, head
+from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
+from baremetalisp.secure.wire.messages import Eval, Submit
+from baremetalisp.secure.wire.replies import Failed, decode_reply
 from fuzz.compiled.board import PATIENCE, SECTOR_BYTES, SECTORS, Board, Cancelled
 
 SEPARATOR: Final = b"\xfe\xfd\xfc"

@@ -9,7 +9,7 @@ from support.conformance import SUITES
 
 from baremetalisp.libraries import prepare
 from baremetalisp.owner import Configure, Grant, OwnerKey, Revoke, Transfer, Wipe
-from baremetalisp.protocol import messages
+from baremetalisp.secure.wire import messages
 from fuzz.compiled.harness import KEYS, SEPARATOR, Step
 
 OWNER, READER, PRIVATE, APPENDER, RECOVERY = range(KEYS)

@@ -18,10 +18,10 @@ from support.household import (
 )
 from support.nor import Cut, PowerCut
 
-from baremetalisp.lang.diagnostics import ErrorKind, fault
 from baremetalisp.owner import Grant, sign_job
-from baremetalisp.service.platform import Clock
-from baremetalisp.service.privacy import budget, units
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.platform import Clock
+from baremetalisp.secure.service.privacy import budget, units
 
 
 def grant(home, **terms):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support.household import RESEARCHER, private_sum
 
-from baremetalisp.service.privacy.noise import Noise
+from baremetalisp.secure.service.privacy.noise import Noise
 
 DRAWS = 20_000
 

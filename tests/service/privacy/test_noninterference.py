@@ -7,7 +7,7 @@ from support.household import DAY, METER, NO_NOISE, OWNER, RESEARCHER, ClockedBo
 
 from baremetalisp import Device
 from baremetalisp.owner import Grant, open_result
-from baremetalisp.service.privacy import units
+from baremetalisp.secure.service.privacy import units
 
 DAYS = 6
 HELPERS = """

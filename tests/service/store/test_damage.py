@@ -13,9 +13,9 @@ from support.stores import (
     state_of,
 )
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.service.store.chunks import read_page
-from baremetalisp.service.store.journal import RECORD_BYTES
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.service.store.commit.journal import RECORD_BYTES
+from baremetalisp.secure.service.store.series.chunks import read_page
 
 pytestmark = pytest.mark.usefixtures("either_code")
 

@@ -4,9 +4,9 @@ import pytest
 from support.nor import Board, NorFlash
 from support.stores import SETTINGS, append, new_store, readings_of, refuses, reopen, sample
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.protocol.messages import Limits
-from baremetalisp.service.store.store import create_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.service.store.store import create_store
+from baremetalisp.secure.wire.messages import Limits
 
 
 def retaining(seconds, time_decimals=0):

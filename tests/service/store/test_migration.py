@@ -8,8 +8,8 @@ import pytest
 from support.nor import Cut, NorFlash, PowerCut
 from support.stores import JOB, SETTINGS, append, open_on, readings_of, refuses, sample, state_of
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.service.store.header import read_header
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.service.store.flash.header import read_header
 
 pytestmark = pytest.mark.usefixtures("either_code")
 

@@ -18,8 +18,8 @@ from support.stores import (
     whole_state_of,
 )
 
-from baremetalisp.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.service.store.header import read_header
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.service.store.flash.header import read_header
 
 pytestmark = pytest.mark.usefixtures("either_code")
 

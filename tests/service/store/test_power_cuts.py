@@ -21,9 +21,9 @@ from support.stores import (
     whole_state_of,
 )
 
-from baremetalisp.lang.diagnostics import ErrorKind, fault
-from baremetalisp.protocol.messages import Bookmark
-from baremetalisp.service.store.header import Settings
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.wire.messages import Bookmark
 
 pytestmark = pytest.mark.usefixtures("either_code")
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from support.nor import NorFlash
 from support.stores import append, fill, flash_of, new_store, open_on, readings_of, reopen, rows, sample
 
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.service.store.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
 
 
 def attempt(store, name, readings):

@@ -18,9 +18,10 @@ from support.stores import (
     state_of,
 )
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.service.store import header, rules
-from baremetalisp.service.store.store import AFTER_LATEST, EARLIEST, create_store, open_store
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.service.store.flash import header
+from baremetalisp.secure.service.store.series import rules
+from baremetalisp.secure.service.store.store import AFTER_LATEST, EARLIEST, create_store, open_store
 
 WORDS = st.integers(EARLIEST, AFTER_LATEST - 1) | st.sampled_from([EARLIEST, AFTER_LATEST - 1, 0])
 

@@ -14,8 +14,8 @@ from support.stores import (
     sample,
 )
 
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 
 pytestmark = pytest.mark.usefixtures("either_code")
 

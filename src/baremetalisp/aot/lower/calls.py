@@ -12,8 +12,6 @@ from mypy import nodes, types
 from baremetalisp.aot import ir
 from baremetalisp.aot.definitions import LITERAL, REQUIRED, Parameter, Signature, base_of
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library import texts
-from baremetalisp.aot.library.deques import Deque
 from baremetalisp.aot.lower import (
     builtins,
     dispatch,
@@ -25,6 +23,8 @@ from baremetalisp.aot.lower import (
     statements,
 )
 from baremetalisp.aot.lower.builder import Builder
+from baremetalisp.secure.runtime.library import texts
+from baremetalisp.secure.runtime.library.deques import Deque
 
 
 @dataclass

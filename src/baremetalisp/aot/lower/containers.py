@@ -4,11 +4,11 @@ from mypy import nodes, types
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library.deques import Deque
 from baremetalisp.aot.lower import calls, expressions
 from baremetalisp.aot.lower.builder import Builder, number, symbol
 from baremetalisp.aot.lower.conversions import box, coerce, is_none, items_of, new_sequence, to_index, unwrap
 from baremetalisp.aot.lower.operators import integer_of
+from baremetalisp.secure.runtime.library.deques import Deque
 
 END = 2**63 - 1
 _GETTERS: dict[ir.Type, tuple[str, ir.Type]] = {

@@ -10,10 +10,10 @@ from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library import numbers
 from baremetalisp.aot.lower import calls, expressions, operators
 from baremetalisp.aot.lower.builder import Builder, infix, number
 from baremetalisp.aot.lower.conversions import box, coerce, is_instance, to_index
+from baremetalisp.secure.runtime.library import numbers
 
 _EXACT_BITS = 53
 _CALLED = {"/": "rt_float_divide", "//": "rt_float_floordiv", "%": "rt_float_mod", "**": "rt_float_power"}

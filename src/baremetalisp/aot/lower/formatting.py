@@ -7,10 +7,10 @@ from mypy import nodes
 from baremetalisp.aot import ir
 from baremetalisp.aot.definitions import union_members
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library import formats
 from baremetalisp.aot.lower import calls, expressions, floats, operators
 from baremetalisp.aot.lower.builder import Builder, number
 from baremetalisp.aot.lower.conversions import array_of, box, coerce
+from baremetalisp.secure.runtime.library import formats
 
 _SPECIFICATION = re.compile(
     r"(?:(?P<fill>.)?(?P<align>[<>^=]))?(?P<sign>[-+ ])?(?P<prefix>#)?(?P<zero>0)?(?P<width>[1-9][0-9]*)?"

@@ -7,11 +7,11 @@ from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library import texts
 from baremetalisp.aot.lower import builtins, calls, expressions, loops
 from baremetalisp.aot.lower.builder import Builder, number, symbol
 from baremetalisp.aot.lower.conversions import LENGTH_BITS, box, coerce, to_index, truth
 from baremetalisp.aot.lower.operators import operand_type, search_operand, will_compare, will_order
+from baremetalisp.secure.runtime.library import texts
 
 
 @dataclass(frozen=True)

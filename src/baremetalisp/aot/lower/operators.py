@@ -9,10 +9,10 @@ from mypy import nodes, types
 from baremetalisp.aot import ir
 from baremetalisp.aot.definitions import compares_by_value, field_names, lineage, union_members
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library.deques import Deque
 from baremetalisp.aot.lower import calls, floats
 from baremetalisp.aot.lower.builder import Builder, infix, negate, widest
 from baremetalisp.aot.lower.conversions import SMALL_BITS, box, coerce, is_none, items_of, to_index, unwrap
+from baremetalisp.secure.runtime.library.deques import Deque
 
 # Each operator's name in the runtime, and its meaning for constants.
 ARITHMETIC: dict[str, tuple[str, Callable[[int, int], int]]] = {

@@ -9,11 +9,11 @@ from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.library import packing, texts
-from baremetalisp.aot.library.deques import Deque
 from baremetalisp.aot.lower import calls, containers, expressions, floats, loops, objects, operators
 from baremetalisp.aot.lower.builder import Builder, infix, number, symbol
 from baremetalisp.aot.lower.conversions import coerce, new_sequence, truth
+from baremetalisp.secure.runtime.library import packing, texts
+from baremetalisp.secure.runtime.library.deques import Deque
 
 DEQUE: Final = ir.Instance(Deque)
 _DEQUE_METHODS: Final = ("append", "appendleft", "clear", "extend", "pop", "popleft")

@@ -4,8 +4,8 @@ import sys
 from importlib import import_module
 from typing import Final, NamedTuple
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection, Setup
-from baremetalisp.protocol.errors import BLispError
 
 
 class Backend(NamedTuple):

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 
 class Setup(NamedTuple):

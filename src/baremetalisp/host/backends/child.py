@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Mapping, Sequence
 
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
 
 _STDERR = 2
 _COMPLAINT_BYTES = 4096

@@ -4,16 +4,16 @@ import os
 import struct
 from typing import Final
 
-from baremetalisp.firmware import keeper
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
-from baremetalisp.service.process import FileFlash
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.platforms.firmware import keeper
+from baremetalisp.secure.platforms.process.platform import FileFlash
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 _QUESTION: Final = struct.Struct("<BII")
 
 
 def answer_question(flash: int, question: bytes) -> bytes:
-    """Do what the service asks (firmware/keeper.py) to the file `flash`, and return the answer."""
+    """Do what the service asks (the firmware's `keeper`) to the file `flash`, and return the answer."""
     try:
         action, place, length = _QUESTION.unpack_from(question)
         if length < MAX_MESSAGE_BYTES:

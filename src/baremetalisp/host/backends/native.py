@@ -7,9 +7,16 @@ from typing import Final
 
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.process import ProcessConnection
-from baremetalisp.images.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build, natives_option
+from baremetalisp.toolchain.cache import (
+    PACKAGE,
+    PRIMITIVE_BODIES,
+    SERVICE_SOURCES,
+    cache_folder,
+    cached_build,
+    natives_option,
+)
 
-_START: Final = Path(__file__).with_name("native_start.c")
+START: Final = PACKAGE / "secure/platforms/process/start.c"
 
 
 def connect(setup: Setup) -> Connection:
@@ -26,12 +33,14 @@ def executable(natives: Path | None = None, mode: str = "RELEASE") -> Path:
 
     def build(output: Path) -> None:
         from baremetalisp.aot.build import Mode, Target, link
-        from baremetalisp.images.service import compiling, service_sources
+        from baremetalisp.toolchain.service import compiling, service_sources
 
-        sources = service_sources("baremetalisp.service.process", 'ProcessPlatform("native")', natives)
-        sources += [PACKAGE / "prim" / "process.c", _START]
+        sources = service_sources(
+            "baremetalisp.secure.platforms.process.platform", 'ProcessPlatform("native")', natives
+        )
+        sources += [PRIMITIVE_BODIES / "process.c", START]
         with compiling():
             link(sources, output, target=Target.host(), mode=Mode[mode], cache=cache_folder() / "zig")
 
     options = f"{os.uname().machine} {mode} {natives_option(natives)}"
-    return cached_build("native-service", [*SERVICE_SOURCES, _START, __file__], build, options)
+    return cached_build("native-service", [*SERVICE_SOURCES, __file__], build, options)

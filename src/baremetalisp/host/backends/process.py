@@ -4,11 +4,11 @@ import mmap
 import os
 from collections.abc import Mapping, Sequence
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.child import Child, anonymous_file
 from baremetalisp.prim.process import CONSOLE, DOORBELL_BYTES, DOORBELL_IN, DOORBELL_OUT, FLASH, WINDOW
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 
 class ProcessConnection(Connection):

@@ -4,9 +4,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.process import ProcessConnection
-from baremetalisp.images.cache import (
+from baremetalisp.toolchain.cache import (
     PACKAGE,
     SERVICE_LAYERS,
     SERVICE_SOURCES,
@@ -14,7 +15,6 @@ from baremetalisp.images.cache import (
     fingerprint,
     natives_option,
 )
-from baremetalisp.protocol.errors import BLispError
 
 # The child gets our module path, so that it runs this very package however that was found.
 _BOOTSTRAP = """\
@@ -28,7 +28,7 @@ main(sys.argv[1])
 def connect(setup: Setup) -> Connection:
     if setup.natives is None:
         return _connect(setup, glue="")
-    from baremetalisp.natives.wrappers import write_glue
+    from baremetalisp.toolchain.natives.wrappers import write_glue
 
     # The child has imported the glue by the time that it answers the greeting.
     with tempfile.TemporaryDirectory(prefix="blisp-natives-") as glue:
@@ -41,7 +41,7 @@ def _warn_of_refusals(natives: Path) -> None:
     """CPython runs the module anyway, but its author should know that no other backend will."""
 
     def write_refusals(output: Path) -> None:
-        from baremetalisp.images.service import check_natives
+        from baremetalisp.toolchain.service import check_natives
 
         output.touch()
         try:
@@ -68,5 +68,5 @@ def _warn_of_refusals(natives: Path) -> None:
 def _connect(setup: Setup, glue: str) -> Connection:
     command = [sys.executable, "-I", "-c", _BOOTSTRAP, glue, *sys.path, str(PACKAGE.parent)]
     return ProcessConnection(
-        command, setup, fingerprint((*SERVICE_LAYERS, "natives"), natives_option(setup.natives))
+        command, setup, fingerprint((*SERVICE_LAYERS, "toolchain/natives"), natives_option(setup.natives))
     )

@@ -6,11 +6,11 @@ import sys
 from importlib import import_module
 
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.meter import BYTES_PER_FUEL
-from baremetalisp.lang.natives import WORLD_SLICE
-from baremetalisp.service.natives import Native
-from baremetalisp.service.process import ProcessPlatform
-from baremetalisp.service.server import serve
+from baremetalisp.secure.lang.meter import BYTES_PER_FUEL
+from baremetalisp.secure.lang.natives import WORLD_SLICE
+from baremetalisp.secure.platforms.process.platform import ProcessPlatform
+from baremetalisp.secure.service.natives.context import Native
+from baremetalisp.secure.service.server import serve
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
 # CPython's objects are about twice the size of compiled code's.

@@ -2,8 +2,8 @@
 
 from typing import Final
 
-from baremetalisp.firmware import optee
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.platforms.firmware import optee
 
 # GlobalPlatform's results that only OP-TEE gives.
 _ACCESS_CONFLICT: Final = 0xFFFF0003

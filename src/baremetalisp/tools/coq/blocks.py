@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.lang.check.module import DataType
-from baremetalisp.lang.check.types import FLOAT, FUNCTION, Parameter, Type, TypeName, is_io_function
+from baremetalisp.secure.lang.check.module import DataType
+from baremetalisp.secure.lang.check.types import FLOAT, FUNCTION, Parameter, Type, TypeName, is_io_function
 from baremetalisp.tools.coq.graph import components
 from baremetalisp.tools.coq.type_queries import fields_of, head_of, heads_in, parts, variables_in, within
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.lang.check.module import DataType
-from baremetalisp.lang.check.tree import Definition, Kind
-from baremetalisp.lang.check.types import (
+from baremetalisp.secure.lang.check.module import DataType
+from baremetalisp.secure.lang.check.tree import Definition, Kind
+from baremetalisp.secure.lang.check.types import (
     ARRAY,
     BOOL,
     CHAR,
@@ -25,8 +25,8 @@ from baremetalisp.lang.check.types import (
     is_io_function,
     solved,
 )
-from baremetalisp.lang.source import Span
-from baremetalisp.lang.values import CONS, NIL, NONE, SOME, Shape
+from baremetalisp.secure.lang.source import Span
+from baremetalisp.secure.lang.values import CONS, NIL, NONE, SOME, Shape
 from baremetalisp.tools.coq import terms
 from baremetalisp.tools.coq.blocks import Block, Blocks, uses_missing_type
 from baremetalisp.tools.coq.naming import Namespace

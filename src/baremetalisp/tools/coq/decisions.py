@@ -1,6 +1,6 @@
 """Questions about the checker's decision trees, which become Coq's matches."""
 
-from baremetalisp.lang.check.tree import (
+from baremetalisp.secure.lang.check.tree import (
     Bind,
     ByShape,
     ByValue,

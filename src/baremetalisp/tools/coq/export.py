@@ -4,10 +4,10 @@ from importlib import resources
 from typing import NamedTuple
 
 from baremetalisp.host.source_text import allow_deep_nesting
-from baremetalisp.lang.analysis import Analysis
-from baremetalisp.lang.check.module import Module, Role
-from baremetalisp.lang.check.tree import Definition, Expr, Kind
-from baremetalisp.lang.check.types import PURE, function_type
+from baremetalisp.secure.lang.check.module import Module, Role
+from baremetalisp.secure.lang.check.tree import Definition, Expr, Kind
+from baremetalisp.secure.lang.check.types import PURE, function_type
+from baremetalisp.tools.analysis import Analysis
 from baremetalisp.tools.coq import terms
 from baremetalisp.tools.coq.datatypes import DataTypes, Setting
 from baremetalisp.tools.coq.expressions import FUEL, Callee, Translator

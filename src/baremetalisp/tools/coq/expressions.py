@@ -7,7 +7,7 @@ settle it either, the term is given its type arguments.
 from collections.abc import Callable
 from typing import Final, NamedTuple
 
-from baremetalisp.lang.check.tree import (
+from baremetalisp.secure.lang.check.tree import (
     ByShape,
     Call,
     Definition,
@@ -27,8 +27,8 @@ from baremetalisp.lang.check.tree import (
     Variable,
     children,
 )
-from baremetalisp.lang.check.types import FUNCTION, INT, Type
-from baremetalisp.lang.values import Shape
+from baremetalisp.secure.lang.check.types import FUNCTION, INT, Type
+from baremetalisp.secure.lang.values import Shape
 from baremetalisp.tools.coq import terms
 from baremetalisp.tools.coq.datatypes import DataTypes, Setting
 from baremetalisp.tools.coq.matching import Matcher

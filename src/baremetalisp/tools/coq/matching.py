@@ -6,9 +6,9 @@ and tests literals with `if`, where Coq would expand an integer pattern bit by b
 
 from collections.abc import Callable
 
-from baremetalisp.lang.check.patterns import BOOLEANS
-from baremetalisp.lang.check.tree import ByShape, ByValue, Chosen, Decision, Place, Selection, Variable
-from baremetalisp.lang.values import Shape
+from baremetalisp.secure.lang.check.patterns import BOOLEANS
+from baremetalisp.secure.lang.check.tree import ByShape, ByValue, Chosen, Decision, Place, Selection, Variable
+from baremetalisp.secure.lang.values import Shape
 from baremetalisp.tools.coq import terms
 from baremetalisp.tools.coq.datatypes import DataTypes, Setting
 from baremetalisp.tools.coq.decisions import outcomes, variables_by_place

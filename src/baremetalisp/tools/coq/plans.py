@@ -9,8 +9,8 @@ lifted twin.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from baremetalisp.lang.check.tree import FAILURE, Call, Definition, Expr, Global, Kind, Lambda, Let
-from baremetalisp.lang.check.types import FLOAT, is_io_function, solved
+from baremetalisp.secure.lang.check.tree import FAILURE, Call, Definition, Expr, Global, Kind, Lambda, Let
+from baremetalisp.secure.lang.check.types import FLOAT, is_io_function, solved
 from baremetalisp.tools.coq.blocks import USES_FLOAT, Blocks
 from baremetalisp.tools.coq.decisions import outcomes
 from baremetalisp.tools.coq.graph import components

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from baremetalisp.lang.check.tree import (
+from baremetalisp.secure.lang.check.tree import (
     Bind,
     Call,
     Definition,
@@ -15,7 +15,7 @@ from baremetalisp.lang.check.tree import (
     TupleOf,
     Variable,
 )
-from baremetalisp.lang.check.types import Type
+from baremetalisp.secure.lang.check.types import Type
 from baremetalisp.tools.coq.blocks import Block, Blocks
 from baremetalisp.tools.coq.type_queries import fields_of, head_of, parts, substitute
 from baremetalisp.tools.trees import selections, subexpressions

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Final, NamedTuple
 
-from baremetalisp.lang.values import TRUE, Char, Value
+from baremetalisp.secure.lang.values import TRUE, Char, Value
 
 _LONGEST_LINE: Final = 80
 _LONGEST_TERM: Final = 2_000_000

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from baremetalisp.lang.check.tree import Definition, Global
-from baremetalisp.lang.check.types import FUNCTION, Applied, Parameter, Type, TypeName, solved
+from baremetalisp.secure.lang.check.tree import Definition, Global
+from baremetalisp.secure.lang.check.types import FUNCTION, Applied, Parameter, Type, TypeName, solved
 
 
 def parts(subject: Type) -> list[Type]:

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Final
 
-from baremetalisp.lang.analysis import Analysis
-from baremetalisp.lang.check.module import DataType, Macro, Module
-from baremetalisp.lang.check.names import Resolver
-from baremetalisp.lang.check.tree import (
+from baremetalisp.secure.lang.check.module import DataType, Macro, Module
+from baremetalisp.secure.lang.check.names import Resolver
+from baremetalisp.secure.lang.check.tree import (
     UNTYPED,
     Bind,
     Definition,
@@ -20,11 +19,12 @@ from baremetalisp.lang.check.tree import (
     Typed,
     Variable,
 )
-from baremetalisp.lang.check.types import Type
-from baremetalisp.lang.diagnostics import Fault
-from baremetalisp.lang.read.reader import Unfinished, read
-from baremetalisp.lang.read.syntax import Group, Node, Symbol, head_name
-from baremetalisp.lang.source import Span
+from baremetalisp.secure.lang.check.types import Type
+from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.lang.read.reader import Unfinished, read
+from baremetalisp.secure.lang.read.syntax import Group, Node, Symbol, head_name
+from baremetalisp.secure.lang.source import Span
+from baremetalisp.tools.analysis import Analysis
 from baremetalisp.tools.trees import patterns_of, subexpressions
 
 Meaning = Variable | Definition | Macro | DataType

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from baremetalisp.lang.check.module import DataType, Macro, Module
-from baremetalisp.lang.check.tree import UNTYPED, Definition, Kind, Variable
-from baremetalisp.lang.check.types import Type, describe_type, is_io_function
-from baremetalisp.lang.source import Span
 from baremetalisp.libraries.program import File
-from baremetalisp.natives.declarations import Declaration
-from baremetalisp.service.natives import Native
+from baremetalisp.secure.lang.check.module import DataType, Macro, Module
+from baremetalisp.secure.lang.check.tree import UNTYPED, Definition, Kind, Variable
+from baremetalisp.secure.lang.check.types import Type, describe_type, is_io_function
+from baremetalisp.secure.lang.source import Span
+from baremetalisp.secure.service.natives.context import Native
+from baremetalisp.toolchain.natives.declarations import Declaration
 from baremetalisp.tools.lsp.cursor import Meaning
 
 

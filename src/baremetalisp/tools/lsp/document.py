@@ -8,17 +8,17 @@ from typing import Final
 
 from lsprotocol import types
 
-from baremetalisp.lang.check.module import DataType, Macro, Module
-from baremetalisp.lang.check.signatures import ATOMIC_TYPES
-from baremetalisp.lang.check.tree import Kind, Variable
-from baremetalisp.lang.check.types import describe_type
-from baremetalisp.lang.diagnostics import ErrorKind
-from baremetalisp.lang.read.keywords import DEFINING_FORMS, SPECIAL_FORMS
-from baremetalisp.lang.read.syntax import Node, Symbol, head_name
-from baremetalisp.lang.source import Span
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.program import File, PlacedError
 from baremetalisp.libraries.units import IMPORT, LIBRARIES
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.lang.check.module import DataType, Macro, Module
+from baremetalisp.secure.lang.check.signatures import ATOMIC_TYPES
+from baremetalisp.secure.lang.check.tree import Kind, Variable
+from baremetalisp.secure.lang.check.types import describe_type
+from baremetalisp.secure.lang.diagnostics import ErrorKind
+from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS, SPECIAL_FORMS
+from baremetalisp.secure.lang.read.syntax import Node, Symbol, head_name
+from baremetalisp.secure.lang.source import Span
 from baremetalisp.tools.formatter import format_source
 from baremetalisp.tools.lsp import cursor
 from baremetalisp.tools.lsp.cursor import Meaning

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from lsprotocol import types
 
-from baremetalisp.lang.source import Span
 from baremetalisp.libraries.program import File
 from baremetalisp.libraries.units import Unit
+from baremetalisp.secure.lang.source import Span
 from baremetalisp.tools.reference import entry_for
 
 

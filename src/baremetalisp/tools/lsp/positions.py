@@ -9,8 +9,8 @@ from typing import Final
 
 from lsprotocol.types import Position, Range
 
-from baremetalisp.lang.source import Source, Span, is_continuation
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.errors import BLispError
+from baremetalisp.secure.lang.source import Source, Span, is_continuation
 
 _LINE_END: Final = re.compile(rb"\r\n?|\n")
 _FIRST_FOUR_BYTE_LEAD: Final = 0xF0

@@ -6,15 +6,15 @@ from typing import Final, NamedTuple
 
 from pygls.uris import to_fs_path
 
-from baremetalisp.lang import prelude
-from baremetalisp.lang.analysis import Analysis
-from baremetalisp.lang.check.module import Module, Role
-from baremetalisp.lang.source import Span
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.linking import link
 from baremetalisp.libraries.program import File, Program
 from baremetalisp.libraries.units import Unit
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.service import builtin_api
+from baremetalisp.secure.lang import prelude
+from baremetalisp.secure.lang.check.module import Module, Role
+from baremetalisp.secure.lang.source import Span
+from baremetalisp.secure.service.natives import builtin_api
+from baremetalisp.tools.analysis import Analysis
 from baremetalisp.tools.checking import Checker
 
 PRELUDE_PATH: Final = Path(prelude.__file__).resolve().with_name("prelude.lisp")

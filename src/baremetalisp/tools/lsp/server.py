@@ -9,8 +9,8 @@ from typing import Final
 from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 
+from baremetalisp.errors import BLispError
 from baremetalisp.libraries.program import File
-from baremetalisp.protocol.errors import BLispError
 from baremetalisp.tools.lsp.document import Document
 from baremetalisp.tools.lsp.project import Project, path_of
 

@@ -4,15 +4,15 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Final
 
-from baremetalisp.firmware.boards import qemu
-from baremetalisp.firmware.boards.board import Board
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR, Emulator, require_qemu
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection
-from baremetalisp.images import assemble, firmware
-from baremetalisp.lang.limits import MAX_TEXT_BYTES
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import RequestTag
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.secure.platforms.firmware.boards import qemu
+from baremetalisp.secure.platforms.firmware.boards.board import Board
+from baremetalisp.secure.wire.messages import RequestTag
+from baremetalisp.toolchain import assemble, firmware
 
 MACHINE_ARGUMENTS: Final = ("-machine", "virt,secure=on", "-cpu", "cortex-a53")
 

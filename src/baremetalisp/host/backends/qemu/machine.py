@@ -12,10 +12,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Final
 
-from baremetalisp.firmware.boards.board import Board
-from baremetalisp.firmware.relay import doorbell
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.child import Child, anonymous_file
-from baremetalisp.protocol.errors import BLispError
+from baremetalisp.secure.platforms.firmware.boards.board import Board
+from baremetalisp.secure.platforms.firmware.relay import doorbell
 
 QEMU: Final = "qemu-system-aarch64"
 FIRST_FREE_DESCRIPTOR: Final = 6

@@ -4,16 +4,16 @@ import struct
 from collections.abc import Sequence
 from typing import Final, NamedTuple
 
-from baremetalisp.firmware import optee
-from baremetalisp.firmware.layout import PAGE_BYTES, SENSOR_BUFFER_BYTES
+from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.base import Connection
 from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.qemu.machine import Emulator
 from baremetalisp.host.backends.session_errors import check_result
 from baremetalisp.host.channel import expect
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.messages import MAX_MESSAGE_BYTES, GetInfo, encode_request
-from baremetalisp.protocol.replies import Info, decode_reply
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware.layout import PAGE_BYTES, SENSOR_BUFFER_BYTES
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo, encode_request
+from baremetalisp.secure.wire.replies import Info, decode_reply
 
 _HEADER: Final = struct.Struct("<8I")
 _PARAMETER: Final = struct.Struct("<4Q")

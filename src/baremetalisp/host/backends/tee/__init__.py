@@ -11,17 +11,17 @@ import time
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.firmware import optee
+from baremetalisp.errors import BLispError
 from baremetalisp.host import folder
 from baremetalisp.host.backends.base import Connection, Setup
 from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.session_errors import check_result
 from baremetalisp.host.backends.tee import ioctls
 from baremetalisp.host.backends.tee.ioctls import SharedMemory
-from baremetalisp.protocol.errors import BLispError
-from baremetalisp.protocol.framing import Reader
-from baremetalisp.protocol.messages import RequestTag
-from baremetalisp.protocol.replies import ReplyTag
+from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.wire.framing import Reader
+from baremetalisp.secure.wire.messages import RequestTag
+from baremetalisp.secure.wire.replies import ReplyTag
 
 DRIVER: Final = Path("/dev/tee0")
 

@@ -1,0 +1,68 @@
+"""Turns emitted instructions into code that can run: drops the labels, and adds up each block's fuel."""
+
+from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.bytecode import (
+    CALL,
+    CALL_VALUE,
+    CONSTANT,
+    EXITS,
+    JUMP,
+    LABEL,
+    MOVE,
+    TESTS,
+    Instruction,
+    Switch,
+)
+from baremetalisp.secure.lang.compile.fusion import quicken
+
+
+def ends_block(ins: Instruction) -> bool:
+    """Whether the VM pays afresh for whatever comes after it."""
+    return ins.meaning in TESTS or ins.meaning in EXITS or ins.meaning in (CALL, CALL_VALUE)
+
+
+def past_label(ins: Instruction) -> Instruction:
+    return ins.next if ins.meaning == LABEL else ins
+
+
+class Finisher:
+    def __init__(self, instructions: list[Instruction]) -> None:
+        self.instructions = instructions
+        # By index: the fuel from there to the end of the block, and whether that end is a JUMP.
+        self.totals: list[i64] = [0] * len(instructions)
+        self.ends_in_jump = [False] * len(instructions)
+
+    def finish(self) -> Instruction:
+        """Return the entry."""
+        for ins in reversed(self.instructions):
+            self.measure(ins)
+        for ins in reversed(self.instructions):
+            if ins.meaning != LABEL:
+                self.link(ins)
+        for ins in reversed(self.instructions):
+            quicken(ins)
+        return past_label(self.instructions[0])
+
+    def measure(self, ins: Instruction) -> None:
+        ins.next = past_label(ins.next)
+        # One instruction that only fetches an operand is paid for by the next.
+        if ins.meaning in (MOVE, CONSTANT) and ins.next.cost > 0:
+            ins.cost = 0
+        ends = ends_block(ins)
+        self.totals[ins.index] = ins.cost + (0 if ends else self.totals[ins.next.index])
+        self.ends_in_jump[ins.index] = ins.meaning == JUMP if ends else self.ends_in_jump[ins.next.index]
+
+    def link(self, ins: Instruction) -> None:
+        ins.next = self.destination(ins.next)
+        ins.target = self.destination(ins.target)
+        if isinstance(ins, Switch):
+            ins.cases = [self.destination(case) for case in ins.cases]
+        if not ends_block(ins):
+            ins.cost += ins.next.cost if ins.next.index > ins.index else self.totals[ins.next.index]
+
+    def destination(self, ins: Instruction) -> Instruction:
+        """Where going to `ins` leads. A jump stays only where it closes a loop that might never pay."""
+        ins = past_label(ins)
+        if ins.meaning == JUMP and not self.ends_in_jump[past_label(ins.target).index]:
+            return past_label(ins.target)
+        return ins

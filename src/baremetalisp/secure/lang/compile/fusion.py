@@ -1,0 +1,120 @@
+"""Gives instructions their quick forms: for a constant operand, or for a pair that loops are made of."""
+
+from typing import Final
+
+from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.bytecode import (
+    ADD,
+    ADD_K,
+    ADD_K_IF_EQUAL,
+    ADD_K_IF_GREATER,
+    ADD_K_IF_LESS,
+    ADD_THEN_COUNT,
+    ARRAY_AT,
+    ARRAY_AT_TWO,
+    BIT_AND,
+    BIT_AND_K,
+    BIT_OR,
+    BIT_OR_K,
+    BIT_XOR,
+    BIT_XOR_K,
+    DIVIDE,
+    DIVIDE_K,
+    IF_CONS,
+    IF_EQUAL,
+    IF_EQUAL_K,
+    IF_GREATER,
+    IF_GREATER_K,
+    IF_LESS,
+    IF_LESS_K,
+    IF_SHAPE,
+    IF_SHAPE_FOUR,
+    IF_SHAPE_ONE,
+    IF_SHAPE_THREE,
+    IF_SHAPE_TWO,
+    MOVE,
+    MOVE_IF_CONS,
+    MOVE_TWO,
+    MULTIPLY,
+    MULTIPLY_ADD,
+    MULTIPLY_K,
+    NO_REGISTER,
+    REMAINDER,
+    REMAINDER_K,
+    TESTS,
+    UNPACK,
+    UNPACK_TWO,
+    Instruction,
+)
+
+CONSTANT_FORMS: Final[dict[int, int]] = {
+    IF_LESS: IF_LESS_K,
+    IF_GREATER: IF_GREATER_K,
+    IF_EQUAL: IF_EQUAL_K,
+    ADD: ADD_K,
+    MULTIPLY: MULTIPLY_K,
+    DIVIDE: DIVIDE_K,
+    REMAINDER: REMAINDER_K,
+    BIT_AND: BIT_AND_K,
+    BIT_OR: BIT_OR_K,
+    BIT_XOR: BIT_XOR_K,
+}
+SHORT_TESTS: Final = [IF_SHAPE_ONE, IF_SHAPE_TWO, IF_SHAPE_THREE, IF_SHAPE_FOUR]
+COUNTING_TESTS: Final[dict[int, int]] = {
+    IF_LESS: ADD_K_IF_LESS,
+    IF_GREATER: ADD_K_IF_GREATER,
+    IF_EQUAL: ADD_K_IF_EQUAL,
+}
+
+
+def shorten_unpacking(ins: Instruction) -> None:
+    """`c` may say that only so many fields are needed."""
+    arity = ins.shape.arity
+    needed = arity if ins.c == NO_REGISTER else ins.c
+    if ins.op == IF_SHAPE and 0 < arity <= len(SHORT_TESTS):
+        ins.op = SHORT_TESTS[needed - 1]
+    elif ins.op == UNPACK and 2 <= arity <= len(SHORT_TESTS) and needed <= 2:
+        ins.op = UNPACK_TWO
+    ins.c = ins.a + 1
+    ins.d = ins.a + 2
+
+
+def quicken(first: Instruction) -> None:
+    """Later instructions should have had their turn."""
+    if first.op in (IF_SHAPE, UNPACK):
+        shorten_unpacking(first)
+    if first.c == NO_REGISTER:
+        first.op = CONSTANT_FORMS.get(first.meaning, first.meaning)
+    second = first.next
+    op = fused_op(first, second)
+    if first.op == ADD and second.op in (ADD_K_IF_LESS, ADD_K_IF_GREATER, ADD_K_IF_EQUAL):
+        first.op = ADD_THEN_COUNT
+        first.target = second.target if second.op == ADD_K_IF_LESS else second.otherwise
+        first.otherwise = second.target if second.op == ADD_K_IF_GREATER else second.otherwise
+    elif op != first.op:
+        first.op = op
+        first.d = second.c
+        first.target = second.target if second.meaning in TESTS else second.next
+        first.otherwise = second.next
+
+
+def fused_op(first: Instruction, second: Instruction) -> i64:
+    """The form that does the work of both, or `first.op` if there is none."""
+    if first.op == MOVE and second.meaning == MOVE:
+        return MOVE_TWO
+    if first.op == MOVE and second.meaning == IF_CONS and second.b == first.a:
+        return MOVE_IF_CONS
+    # Each of these two reads the operands of the second instruction before it writes the first's result.
+    if (
+        first.op == ARRAY_AT
+        and second.meaning == ARRAY_AT
+        and second.b == first.b
+        and first.a not in (second.b, second.c)
+    ):
+        return ARRAY_AT_TWO
+    if first.op == MULTIPLY and second.meaning == ADD and second.c == first.a and second.b != first.a:
+        return MULTIPLY_ADD
+    # The VM passes the sum on as the left operand only.
+    if first.op == ADD_K and second.b == first.a and second.c != first.a:
+        return COUNTING_TESTS.get(second.meaning, ADD_K)
+    return first.op

@@ -1,0 +1,221 @@
+"""Emits the instructions that the prelude's primitives become."""
+
+from typing import Final
+
+from baremetalisp.prim.integers import i64, is_small
+from baremetalisp.secure.lang.bytecode import (
+    ADD,
+    ARRAY_AT,
+    ARRAY_LENGTH,
+    ARRAY_NEW,
+    ARRAY_OF_LIST,
+    ARRAY_PUT,
+    ARRAY_SLICE,
+    ATAN2,
+    BIT_AND,
+    BIT_OR,
+    BIT_XOR,
+    CEILING,
+    CHAR_CODE,
+    CHARS,
+    COS,
+    DIVIDE,
+    EXP,
+    FAIL,
+    FLOAT_ADD,
+    FLOAT_DIVIDE,
+    FLOAT_MULTIPLY,
+    FLOAT_POWER,
+    FLOAT_ROOT,
+    FLOAT_SUBTRACT,
+    FLOOR,
+    IF_EQUAL,
+    IF_GREATER,
+    IF_LESS,
+    IF_SAME,
+    LOG,
+    MAP_FIND,
+    MAP_REPLACE,
+    MULTIPLY,
+    NO_REGISTER,
+    NUMBER_TEXT,
+    POWER,
+    REMAINDER,
+    REVERSE_FRESH,
+    ROUND,
+    SHIFT_LEFT,
+    SHIFT_RIGHT,
+    SIN,
+    SQUARE_ROOT,
+    STRING,
+    SUBTRACT,
+    TAN,
+    TO_FLOAT,
+    Instruction,
+    Routine,
+)
+from baremetalisp.secure.lang.check.tree import Call, Expr, Global, Kind, Literal, Local, Variable
+from baremetalisp.secure.lang.compile.assembler import Assembler
+from baremetalisp.secure.lang.compile.functions import is_variable
+from baremetalisp.secure.lang.compile.known import Constant, Known
+from baremetalisp.secure.lang.values import Record, Value
+
+# These are defined in BLisp as well, for the tools and as their specification.
+SHORTCUTS: Final[dict[str, int]] = {
+    "reverse-fresh": REVERSE_FRESH,
+    "map-find": MAP_FIND,
+    "map-replace": MAP_REPLACE,
+}
+OPERATIONS: Final[dict[str, int]] = {
+    **SHORTCUTS,
+    "+": ADD,
+    "-": SUBTRACT,
+    "*": MULTIPLY,
+    "/": DIVIDE,
+    "%": REMAINDER,
+    "band": BIT_AND,
+    "bor": BIT_OR,
+    "bxor": BIT_XOR,
+    "<<": SHIFT_LEFT,
+    ">>": SHIFT_RIGHT,
+    "pow": POWER,
+    "sqrt": SQUARE_ROOT,
+    "chars": CHARS,
+    "str": STRING,
+    "char-code": CHAR_CODE,
+    "int->string": NUMBER_TEXT,
+    "float+": FLOAT_ADD,
+    "float-": FLOAT_SUBTRACT,
+    "float*": FLOAT_MULTIPLY,
+    "float/": FLOAT_DIVIDE,
+    "float-pow": FLOAT_POWER,
+    "float-sqrt": FLOAT_ROOT,
+    "float": TO_FLOAT,
+    "round": ROUND,
+    "floor": FLOOR,
+    "ceiling": CEILING,
+    "exp": EXP,
+    "log": LOG,
+    "sin": SIN,
+    "cos": COS,
+    "tan": TAN,
+    "atan2": ATAN2,
+    "float->string": NUMBER_TEXT,
+    "fail": FAIL,
+    "list->array": ARRAY_OF_LIST,
+    "array-new": ARRAY_NEW,
+    "array-length": ARRAY_LENGTH,
+    "array-at": ARRAY_AT,
+    "array-put": ARRAY_PUT,
+    "array-slice": ARRAY_SLICE,
+}
+COMMUTATIVE: Final = [ADD, MULTIPLY, BIT_AND, BIT_OR, BIT_XOR, FLOAT_ADD, FLOAT_MULTIPLY]
+# These need every operand in a register. The others can have a constant for their second.
+WITHOUT_CONSTANT: Final = [SUBTRACT, ARRAY_AT, ARRAY_PUT, ARRAY_SLICE]
+CONNECTIVES: Final = ["and", "or", "not"]
+DEEPEST_SKIPPED_TEST: Final = 4
+
+
+class Comparison:
+    """One of the six, in terms of `=` or `<`."""
+
+    def __init__(self, equality: bool, swapped: bool, negated: bool) -> None:
+        self.equality = equality
+        self.swapped = swapped
+        self.negated = negated
+
+
+EQUAL: Final = Comparison(True, False, False)
+UNEQUAL: Final = Comparison(True, False, True)
+LESS: Final = Comparison(False, False, False)
+GREATER: Final = Comparison(False, True, False)
+AT_MOST: Final = Comparison(False, True, True)
+AT_LEAST: Final = Comparison(False, False, True)
+COMPARISONS: Final[dict[str, Comparison]] = {
+    "=": EQUAL,
+    "!=": UNEQUAL,
+    "<": LESS,
+    ">": GREATER,
+    "<=": AT_MOST,
+    ">=": AT_LEAST,
+    "eq": EQUAL,
+    "neq": UNEQUAL,
+    "lt": LESS,
+    "gt": GREATER,
+    "leq": AT_MOST,
+    "geq": AT_LEAST,
+    "xor": UNEQUAL,
+}
+
+
+def primitive_called(expr: Expr) -> str:
+    """The name of the primitive that the expression is a call of, or the empty string."""
+    if isinstance(expr, Call):
+        callee = expr.callee
+        if isinstance(callee, Global) and callee.definition.kind == Kind.PRIMITIVE:
+            return callee.definition.name
+    return ""
+
+
+def can_be_skipped(expr: Expr, depth: i64 = 0) -> bool:
+    """Whether only the fuel could show that the expression was not evaluated."""
+    if not isinstance(expr, Call):
+        return isinstance(expr, (Literal, Local, Global))
+    name = primitive_called(expr)
+    if depth >= DEEPEST_SKIPPED_TEST or (name not in COMPARISONS and name not in CONNECTIVES):
+        return False
+    for argument in expr.arguments:
+        if not can_be_skipped(argument, depth + 1):
+            return False
+    return True
+
+
+def is_counter(expr: Expr, variable: Variable) -> bool:
+    """Whether it adds a small integer to the variable, or takes one away."""
+    if not isinstance(expr, Call) or primitive_called(expr) not in ("+", "-"):
+        return False
+    step = expr.arguments[1]
+    return is_variable(expr.arguments[0], variable) and isinstance(step, Literal) and is_small(step.value)
+
+
+def emit_operation(code: Assembler, op: i64, operands: list[Known], top: i64) -> Instruction:
+    """Emit a primitive whose result goes to register `top`."""
+    if op in COMMUTATIVE and isinstance(operands[0], Constant):
+        operands = [operands[1], operands[0]]
+    constant = code.constant_of(operands[1]) if len(operands) == 2 else None
+    if op == SUBTRACT and isinstance(constant, int):
+        op = ADD
+        constant = -constant
+    return feed(code, op, operands, None if op in WITHOUT_CONSTANT else constant, top)
+
+
+def emit_comparison(code: Assembler, name: str, operands: list[Known], top: i64) -> Instruction:
+    """Emit a test that holds if the comparison does, or if it does not for one that is `negated`."""
+    comparison = COMPARISONS[name]
+    swapped = comparison.swapped
+    if operands[0].top == 0:
+        operands = [operands[1], operands[0]]
+        swapped = not swapped
+    constant = code.constant_of(operands[1])
+    op = IF_EQUAL if comparison.equality else IF_GREATER if swapped else IF_LESS
+    # In `eq`, a constructor could meet another type's namesake, which equals it.
+    if name in ("=", "!=", "xor") and is_only_instance(constant):
+        op = IF_SAME
+    return feed(code, op, operands, constant, top)
+
+
+def is_only_instance(constant: Value | None) -> bool:
+    if not isinstance(constant, Record) or isinstance(constant.shape, Routine):
+        return False
+    return constant.shape.arity == 0 and constant.shape.name != ""
+
+
+def feed(code: Assembler, op: i64, operands: list[Known], second: Value | None, top: i64) -> Instruction:
+    """Emit an instruction with its operands. `second` is the second of them, if it is to be a constant."""
+    registers = code.operands(operands if second is None else operands[:1], top)
+    registers.extend([NO_REGISTER, NO_REGISTER])
+    instruction = code.step(op, top, registers[0], registers[1])
+    instruction.d = registers[2]
+    if second is not None:
+        instruction.value = second
+    return instruction

@@ -1,0 +1,1 @@
+"""The service as a sandboxed process, for the `python` and `native` backends."""

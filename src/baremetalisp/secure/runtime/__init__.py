@@ -1,0 +1,1 @@
+"""What compiled Python runs on: the collector and containers in C, and the bodies of the primitives."""

@@ -1,0 +1,245 @@
+"""Applying a signed change: a grant, a revocation, a transfer, a wipe or a setting.
+
+Each is staged whole, and then committed together with its serial and its result.
+"""
+
+from typing import Final
+
+from baremetalisp.prim.crypto import HASH_BYTES, KEY_BYTES
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.access.authenticate import Change, check_sealing_key
+from baremetalisp.secure.service.access.guard import admit_settings, denied
+from baremetalisp.secure.service.access.policy import (
+    NO_SERIAL,
+    Account,
+    Grant,
+    Policy,
+    Revocation,
+    encode_policy,
+)
+from baremetalisp.secure.service.access.serials import stage_serial
+from baremetalisp.secure.service.sealing import receipt
+from baremetalisp.secure.service.state import State
+from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, check_name
+from baremetalisp.secure.service.store.store import Store
+from baremetalisp.secure.wire.fields import Fields, bad_payload
+from baremetalisp.secure.wire.ranges import check_privacy, check_range, check_reply_time, check_serial
+
+COMMON_FIELDS: Final = "action device serial"
+MAX_HOLDERS: Final = 64
+MAX_REVOCATIONS: Final = 256
+# Neither limit stops a revocation or the recovery key, so a thief cannot use them to keep a device.
+MAX_ACCOUNTS: Final = 1024
+MAX_POLICY_BYTES: Final = 262_144
+
+
+def apply_change(state: State, change: Change) -> bytes:
+    """Commit a change, and return its result: `true`, or `false` if there was nothing to revoke."""
+    store = state.store()
+    store.cancel_append()  # it may be to a series that is now closed or wiped
+    if change.action == "transfer":
+        result = receipt(state, change, "true", "Bool")
+        transfer(store, change, result)
+    else:
+        changed = stage_change(state, change)
+        result = receipt(state, change, "true" if changed else "false", "Bool")
+        stage_serial(store, change, result)
+    store.commit()
+    return result
+
+
+def stage_change(state: State, change: Change) -> bool:
+    store = state.store()
+    fields = change.fields
+    policy = change.signer.policy
+    if change.action == "grant":
+        grant(state, change)
+    elif change.action == "revoke-holder":
+        return revoke_holder(store, policy, fields)
+    elif change.action == "revoke-job":
+        return revoke_job(policy, fields)
+    elif change.action == "revoke-all-jobs":
+        fields.allow_only(COMMON_FIELDS)
+        revoke_jobs(policy, change.signer.account, change.serial)
+    elif change.action == "wipe":
+        fields.allow_only(COMMON_FIELDS)
+        drop_grants(store, policy)
+        store.wipe()
+    elif change.action == "configure":
+        configure(state, policy, fields)
+    else:
+        raise bad_payload('its "action" is not one that this device knows')
+    return True
+
+
+def grant(state: State, change: Change) -> None:
+    fields = change.fields
+    policy = change.signer.policy
+    settings = state.store().settings
+    reads = fields.has("series")
+    terms = " series since until epsilon unit" if reads else ""
+    fields.allow_only(COMMON_FIELDS + " holder append" + terms)
+    keys = read_keys(fields, "holder")
+    account = policy.account(keys[:KEY_BYTES], keys[KEY_BYTES:])
+    if policy.is_recovery_key(account):
+        raise denied("the recovery key can only transfer the device, so it takes no grant")
+    is_owner = account is change.signer.account
+    # Or a holder could hand in another's signing key, and have that one's answers sealed to its own key.
+    if account.sealing_key != keys[KEY_BYTES:] and (account.has_rights() or is_owner):
+        raise denied("that signing key is in use with another sealing key", "revoke it first")
+    account.sealing_key = keys[KEY_BYTES:]
+    if reads:
+        if is_owner:
+            raise denied("that is the owner's key, which no grant can limit", "make a key for the holder")
+        account.grant = read_grant(fields)
+    appends = series_names(fields, "append")
+    if not reads and len(appends) == 0:
+        raise bad_payload('a grant needs "series" or "append"')
+    for name in appends:
+        if name in settings.sensors:
+            raise denied(f'series "{name}" is a sensor\'s, so only the secure UART may feed it')
+        give_series(policy, account, name)
+    admit_settings(state.platform, policy, settings.allow_unsigned)
+    if len(policy.holders()) > MAX_HOLDERS or len(encode_policy(policy)) > MAX_POLICY_BYTES:
+        message = f"a device has room for {MAX_HOLDERS} holders, and {MAX_POLICY_BYTES} bytes about them"
+        raise fault(ErrorKind.SIZE, message, "revoke a holder, or name fewer series")
+
+
+def read_grant(fields: Fields) -> Grant:
+    series = series_names(fields, "series")
+    since = fields.integer("since") if fields.has("since") else EARLIEST
+    until = fields.integer("until") if fields.has("until") else AFTER_LATEST
+    if len(series) == 0:
+        raise bad_payload('"series" is empty')
+    check_range('a grant\'s "since"', since, EARLIEST, AFTER_LATEST - 1)
+    check_range('a grant\'s "until"', until, since + 1, AFTER_LATEST)
+    if not fields.has("epsilon") and not fields.has("unit"):
+        return Grant(series, since, until, 0, 0, False)
+    check_privacy(fields.number("epsilon"), fields.number("unit"))
+    return Grant(series, since, until, fields.number("epsilon"), fields.number("unit"), False)
+
+
+def give_series(policy: Policy, appender: Account, name: str) -> None:
+    """Close a series to unsigned appends, and to any earlier appender."""
+    for account in policy.accounts:
+        if name in account.appends:
+            account.appends.remove(name)
+    appender.appends.append(name)
+    if name not in policy.closed_series:
+        policy.closed_series.append(name)
+
+
+def revoke_holder(store: Store, policy: Policy, fields: Fields) -> bool:
+    fields.allow_only(COMMON_FIELDS + " holder")
+    keys = read_keys(fields, "holder")
+    account = policy.account(keys[:KEY_BYTES], keys[KEY_BYTES:])
+    had_rights = account.has_rights()
+    account.drop_rights()
+    store.forget_reply(account.signing_key)
+    return had_rights
+
+
+def revoke_job(policy: Policy, fields: Fields) -> bool:
+    fields.allow_only(COMMON_FIELDS + " job job-serial")
+    job_hash = fields.blob("job")
+    if len(job_hash) != HASH_BYTES:
+        raise bad_payload('"job" must be a SHA-256 hash')
+    serial = NO_SERIAL
+    if fields.has("job-serial"):
+        serial = fields.number("job-serial")
+        check_serial(serial)
+    if policy.is_revoked(job_hash):
+        return False
+    if len(policy.revocations) == MAX_REVOCATIONS:
+        if not policy.revocations[0].inherited:
+            message = f"{MAX_REVOCATIONS} jobs are revoked already, which is the limit"
+            raise fault(ErrorKind.SIZE, message, "use `blisp revoke --all-jobs`, or revoke the job's holder")
+        policy.revocations.pop(0)
+    policy.revocations.append(Revocation(job_hash, serial, False))
+    return True
+
+
+def revoke_jobs(policy: Policy, owner: Account, through: int) -> None:
+    """Revoke the owner's jobs up to a serial, and forget the single revocations that this covers."""
+    owner.jobs_revoked_through = max(owner.jobs_revoked_through, through)
+    policy.revocations = [
+        each for each in policy.revocations if each.serial == NO_SERIAL or each.serial > through
+    ]
+
+
+def drop_grants(store: Store, policy: Policy) -> None:
+    for account in policy.holders():
+        account.drop_rights()
+        store.forget_reply(account.signing_key)
+
+
+def configure(state: State, policy: Policy, fields: Fields) -> None:
+    allows = fields.flag("allow-unsigned")
+    fields.allow_only(COMMON_FIELDS + " reopen allow-unsigned" + (" unsigned-reply-time" if allows else ""))
+    for name in fields.names("reopen"):
+        if len([account for account in policy.accounts if name in account.appends]) > 0:
+            raise denied("that series still has an appender", "revoke the appender first")
+        if name in policy.closed_series:
+            policy.closed_series.remove(name)
+    if fields.has("allow-unsigned"):
+        policy.unsigned_reply_time = 0
+        if fields.has("unsigned-reply-time"):
+            policy.unsigned_reply_time = fields.number("unsigned-reply-time")
+            check_reply_time(policy.unsigned_reply_time)
+        policy.unsigned_by_change = allows
+        admit_settings(state.platform, policy, allows)
+        store = state.store()
+        old = store.settings
+        if allows != old.allow_unsigned:
+            store.set_settings(Settings(old.owner_signing_key, old.owner_sealing_key, allows, old.sensors))
+
+
+def transfer(store: Store, change: Change, result: bytes) -> None:
+    """Stage a new owner. Nothing that the old one signed works again, even if the device comes back to it."""
+    change.fields.allow_only(COMMON_FIELDS + " owner wipe")
+    keys = read_keys(change.fields, "owner")
+    wipes = change.fields.flag("wipe")
+    policy = change.signer.policy
+    settings = store.settings
+    old = policy.account(settings.owner_signing_key, settings.owner_sealing_key)
+    new = policy.account(keys[:KEY_BYTES], keys[KEY_BYTES:])
+    if len(policy.accounts) > MAX_ACCOUNTS and not policy.is_recovery_key(change.signer.account):
+        raise fault(ErrorKind.SIZE, f"this device has known {MAX_ACCOUNTS} keys", "use the recovery key")
+
+    change.signer.account.serial = change.serial
+    old.serial = max(store.last_serial(), change.serial)
+    old.api_version = store.api_version()
+    revoke_jobs(policy, old, old.serial)
+    for revocation in policy.revocations:
+        revocation.serial = NO_SERIAL
+        revocation.inherited = True
+    drop_grants(store, policy)
+    allow_unsigned = settings.allow_unsigned and not policy.unsigned_by_change
+    if not allow_unsigned:
+        policy.unsigned_reply_time = 0
+        policy.unsigned_by_change = False
+    if wipes:
+        policy.recovery = b""
+        policy.closed_series = []
+        store.wipe()
+    store.set_settings(Settings(keys[:KEY_BYTES], keys[KEY_BYTES:], allow_unsigned, settings.sensors))
+    store.set_api_version(new.api_version)
+    store.record_job(new.serial, change.hash, result)
+    store.set_policy(encode_policy(policy))
+
+
+def read_keys(fields: Fields, name: str) -> bytes:
+    """Return a signing key and then a sealing key, as one field holds them."""
+    keys = fields.blob(name)
+    if len(keys) != 2 * KEY_BYTES:
+        raise bad_payload(f'"{name}" must be two public keys of {KEY_BYTES} bytes each')
+    check_sealing_key(keys[KEY_BYTES:])
+    return keys
+
+
+def series_names(fields: Fields, field: str) -> list[str]:
+    names = fields.names(field)
+    for name in names:
+        check_name(name)
+    return names

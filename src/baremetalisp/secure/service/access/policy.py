@@ -1,0 +1,173 @@
+"""What has been granted, spent and revoked, as the store keeps it. The rules that use it are in `guard`."""
+
+from dataclasses import dataclass
+from typing import Final
+
+from baremetalisp.prim.crypto import KEY_BYTES
+from baremetalisp.secure.service.privacy.budget import Span
+from baremetalisp.secure.service.store.encoding import Reader, Writer
+
+FORMAT: Final = 1
+NO_SERIAL: Final = -1
+
+
+@dataclass(slots=True)
+class Grant:
+    """The right to read `series` from `since` up to `until`, in Unix seconds.
+
+    If `epsilon` is not 0, it gives only private answers, and each `unit` of seconds has that many millionths.
+    """
+
+    series: list[str]
+    since: int
+    until: int
+    epsilon: int
+    unit: int
+    suspended: bool
+
+
+class Account:
+    """One key's rights and history. The history outlives the rights, so that no old message works again."""
+
+    def __init__(self, signing_key: bytes, sealing_key: bytes) -> None:
+        self.signing_key = signing_key
+        self.sealing_key = sealing_key
+        self.grant: Grant | None = None
+        self.appends: list[str] = []
+        self.serial: int = 0  # the store keeps the present owner's
+        self.jobs_revoked_through: int = NO_SERIAL
+        self.api_version: int = 0  # where a former owner's updates had got to
+        self.spent: list[Span] = []
+
+    def has_rights(self) -> bool:
+        return self.grant is not None or len(self.appends) > 0
+
+    def has_history(self) -> bool:
+        return self.serial > 0 or self.jobs_revoked_through != NO_SERIAL or len(self.spent) > 0
+
+    def drop_rights(self) -> None:
+        self.grant = None
+        self.appends = []
+
+
+@dataclass(slots=True)
+class Revocation:
+    """One revoked message. `serial` is known only for the present owner's own jobs."""
+
+    hash: bytes
+    serial: int
+    inherited: bool  # from a former owner
+
+
+class Policy:
+    """A device that has never shared anything has this as it starts."""
+
+    def __init__(self) -> None:
+        self.recovery = b""  # the recovery key's signing key and then its sealing key
+        self.unsigned_reply_time: int = 0  # milliseconds
+        self.unsigned_by_change = False  # a signed change allowed unsigned requests, and not `init`
+        self.secret_api = False  # the API came encrypted
+        self.closed_series: list[str] = []
+        self.revocations: list[Revocation] = []
+        self.accounts: list[Account] = []
+
+    def account(self, signing_key: bytes, sealing_key: bytes) -> Account:
+        """Return a key's account, which is new and empty if the key has none."""
+        for account in self.accounts:
+            if account.signing_key == signing_key:
+                return account
+        self.accounts.append(Account(signing_key, sealing_key))
+        return self.accounts[-1]
+
+    def holders(self) -> list[Account]:
+        return [account for account in self.accounts if account.has_rights()]
+
+    def is_recovery_key(self, account: Account) -> bool:
+        return account.signing_key == self.recovery[:KEY_BYTES]
+
+    def is_revoked(self, message_hash: bytes) -> bool:
+        return message_hash in [revocation.hash for revocation in self.revocations]
+
+
+def encode_policy(policy: Policy) -> bytes:
+    """Encode a policy for the store. Whether a grant is suspended does not change the length."""
+    writer = Writer()
+    writer.unsigned(FORMAT)
+    writer.sized(policy.recovery)
+    writer.unsigned(policy.unsigned_reply_time)
+    writer.flag(policy.unsigned_by_change)
+    writer.flag(policy.secret_api)
+    write_names(writer, policy.closed_series)
+    writer.unsigned(len(policy.revocations))
+    for revocation in policy.revocations:
+        writer.sized(revocation.hash)
+        writer.signed(revocation.serial)
+        writer.flag(revocation.inherited)
+    kept = [account for account in policy.accounts if account.has_rights() or account.has_history()]
+    writer.unsigned(len(kept))
+    for account in kept:
+        write_account(writer, account)
+    return writer.finish()
+
+
+def write_account(writer: Writer, account: Account) -> None:
+    writer.raw(account.signing_key + account.sealing_key)
+    grant = account.grant
+    writer.flag(grant is not None)
+    if grant is not None:
+        write_names(writer, grant.series)
+        for number in [grant.since, grant.until, grant.epsilon, grant.unit]:
+            writer.signed(number)
+        writer.flag(grant.suspended)
+    write_names(writer, account.appends)
+    for number in [account.serial, account.jobs_revoked_through, account.api_version]:
+        writer.signed(number)
+    writer.unsigned(len(account.spent))
+    for span in account.spent:
+        for number in [span.start, span.end - span.start, span.amount]:
+            writer.signed(number)
+
+
+def write_names(writer: Writer, names: list[str]) -> None:
+    writer.unsigned(len(names))
+    for name in names:
+        writer.text(name)
+
+
+def decode_policy(data: bytes) -> Policy:
+    policy = Policy()
+    if len(data) == 0:
+        return policy
+    reader = Reader(data)
+    known_format = reader.unsigned() == FORMAT
+    assert known_format, "the store's own format number changes with the policy's"
+    policy.recovery = reader.sized()
+    policy.unsigned_reply_time = reader.unsigned()
+    policy.unsigned_by_change = reader.flag()
+    policy.secret_api = reader.flag()
+    policy.closed_series = read_names(reader)
+    for _ in range(reader.unsigned()):
+        policy.revocations.append(Revocation(reader.sized(), reader.signed(), reader.flag()))
+    policy.accounts = [read_account(reader) for _ in range(reader.unsigned())]
+    return policy
+
+
+def read_account(reader: Reader) -> Account:
+    account = Account(reader.raw(KEY_BYTES), reader.raw(KEY_BYTES))
+    if reader.flag():
+        series = read_names(reader)
+        account.grant = Grant(
+            series, reader.signed(), reader.signed(), reader.signed(), reader.signed(), reader.flag()
+        )
+    account.appends = read_names(reader)
+    account.serial = reader.signed()
+    account.jobs_revoked_through = reader.signed()
+    account.api_version = reader.signed()
+    for _ in range(reader.unsigned()):
+        start = reader.signed()
+        account.spent.append(Span(start, start + reader.signed(), reader.signed()))
+    return account
+
+
+def read_names(reader: Reader) -> list[str]:
+    return [reader.text() for _ in range(reader.unsigned())]

@@ -1,0 +1,191 @@
+"""Running unsigned requests and signed messages. Each `run_` function returns an encoded reply."""
+
+from baremetalisp.prim.crypto import sha256
+from baremetalisp.prim.heap import settle_heap
+from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.secure.lang.program import Evaluation, Printed, evaluate
+from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Update, authenticate
+from baremetalisp.secure.service.access.changes import apply_change
+from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
+from baremetalisp.secure.service.access.policy import encode_policy
+from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial
+from baremetalisp.secure.service.sealing import Seal, receipt
+from baremetalisp.secure.service.state import LoadedApi, State
+from baremetalisp.secure.wire.fields import bad_payload
+from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS, SALVAGE_SOURCE
+from baremetalisp.secure.wire.framing import Reader
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE, MIN_REPLY_SIZE, READING_BYTES, Eval, Submit
+from baremetalisp.secure.wire.ranges import check_fuel, check_reply_size, check_stamp
+from baremetalisp.secure.wire.replies import Answer, Evaluated, Sealed
+
+
+def run_unsigned(state: State, natives: Natives, request: Eval) -> bytes:
+    check_fuel(request.fuel)
+    check_reply_size(request.reply_size)
+    api = state.api()
+    seal = Seal(state, sha256(request.source), api.text_hash, request.reply_size, b"")
+    guard = Guard(natives, seal, request.source, None)
+    evaluation = evaluate_guarded(guard, api, request.fuel)
+    if evaluation is None:
+        return secret_reply(guard)
+    answers = [Answer(printed.text, printed.type, printed.fuel) for printed in evaluation.results]
+    return Evaluated(answers, evaluation.failure).encode()
+
+
+def run_signed(state: State, natives: Natives, request: Submit) -> bytes:
+    check_stamp(request.stamp)
+    signed = authenticate(state, request.signed)
+    admit_message(signed)
+    if isinstance(signed, Job):
+        return run_job(state, natives, signed, request.stamp)
+    if isinstance(signed, Update):
+        return run_update(state, signed)
+    result = state.store().last_reply(signed.hash)
+    if result is None:
+        require_new_serial(state.store(), signed)
+        if isinstance(signed, Change):
+            result = apply_change(state, signed)
+        else:
+            assert isinstance(signed, Batch)
+            result = store_batch(state, signed)
+    return Sealed(result).encode()
+
+
+def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
+    store = state.store()
+    # Until an API has been loaded, a result names the empty one.
+    seal = Seal(state, job.hash, sha256(b""), job.reply_size, job.recipient)
+    seal.in_clear = job.in_clear
+    seal.last_value_only = job.is_approved_question
+    if len(stamp) > 0:
+        seal.add_stamp(stamp, store.commit_number())
+    try:
+        repeated = None if store.damage != "" else store.last_reply(job.hash)
+        if repeated is not None:
+            return Sealed(repeated).encode()
+        api = state.load(state.builtin_api) if job.source.strip() == SALVAGE_SOURCE else state.api()
+    except Fault as failure:
+        return Sealed(seal.failure(failure.diagnostic)).encode()
+    seal.api_hash = api.text_hash
+    guard = Guard(natives, seal, job.source, job)
+    evaluation = evaluate_guarded(guard, api, job.fuel)
+    if evaluation is None:
+        reply = secret_reply(guard)
+        if guard.spent:
+            keep_private_reply(state, job, reply)
+        return reply
+    if guard.changed:
+        return Sealed(commit_job(guard, job, evaluation)).encode()
+    return Sealed(
+        seal.result(seal.plaintext(evaluation.results, evaluation.failure, evaluation.fuel))
+    ).encode()
+
+
+def evaluate_guarded(guard: Guard, api: LoadedApi, fuel: i64) -> Evaluation | None:
+    """Evaluate a request. If it read a secret, seal its reply for `secret_reply` and return None.
+
+    Whether sealing fails may depend on that secret, so a failure just leaves the reply that was made before.
+    """
+    try:
+        evaluation = evaluate(api.program, guard.source, fuel, guard)
+        if not guard.saw_secret():
+            return evaluation
+        seal = guard.seal
+        timer = guard.timer
+        guard.state.store().forget_reads()
+        if timer is not None:
+            seal.timed = True
+            settle_heap()  # or sealing might set off a collection of all that the program built
+        plaintext = seal.plaintext(evaluation.results, evaluation.failure, evaluation.fuel)
+        reply = Sealed(seal.result(plaintext)).encode()
+        if timer is None:
+            guard.reply = reply
+        else:
+            timer.hold(reply)
+    except (Fault, MemoryError):
+        if not guard.saw_secret():
+            raise
+    return None
+
+
+def secret_reply(guard: Guard) -> bytes:
+    """Return the reply of a request that has read a secret, once its reply time is up if it has one."""
+    timer = guard.timer
+    reply = guard.reply if timer is None else timer.release()
+    assert reply is not None
+    return reply
+
+
+def keep_private_reply(state: State, job: Job, reply: bytes) -> None:
+    """Keep a paid answer for a repeat of its job. If there is no room, the repeat is refused instead."""
+    store = state.store()
+    try:
+        store.record_reply(job.signer.account.signing_key, job.hash, Reader(reply).blob())
+        store.commit()
+    except (Fault, MemoryError):
+        store.rollback()
+
+
+def commit_job(guard: Guard, job: Job, evaluation: Evaluation) -> bytes:
+    """Commit a job's changes together with its serial and its result, or not at all.
+
+    A job that failed is forgotten, unless it did what cannot be undone: then it must never run again.
+    """
+    seal = guard.seal
+    store = guard.state.store()
+    plaintext = seal.plaintext(evaluation.results, evaluation.failure, evaluation.fuel)
+    result = seal.result(plaintext)
+    if not plaintext.succeeded:
+        store.rollback()
+    if plaintext.succeeded or guard.changed_for_good:
+        try:
+            store.record_job(job.serial, job.hash, result)
+            store.commit()
+        except Fault as failure:
+            return seal.failure(failure.diagnostic)
+    return result
+
+
+def store_batch(state: State, batch: Batch) -> bytes:
+    """Commit a batch's readings with its serial. Its result is `[added dropped count]`."""
+    if len(batch.packed) % READING_BYTES != 0 or len(batch.packed) > MAX_BATCH_READINGS * READING_BYTES:
+        raise bad_payload(f"a batch holds up to {MAX_BATCH_READINGS} readings of {READING_BYTES} bytes each")
+    store = state.store()
+    stored = store.append_hidden(batch.series, batch.decimals, batch.time_decimals, batch.packed)
+    result = receipt(state, batch, f"[{stored.added} {stored.dropped} {stored.count}]", "[Int Int Int]")
+    stage_serial(store, batch, result)
+    store.commit()
+    return result
+
+
+def run_update(state: State, update: Update) -> bytes:
+    """Replace the API. The one answer is the version now running, which a repeat of the update gets again."""
+    store = state.store()
+    current = store.api_version()
+    repeated = update.version == current and current > 0 and update.api_text == state.api_text()
+    if update.version <= current and not repeated:
+        raise fault(
+            ErrorKind.DENIED,
+            f"the update has version {update.version}, which is not above the device's version {current}",
+        )
+    try:
+        api = state.load(update.api_text)
+    except Fault as failure:
+        if not update.was_encrypted:
+            raise
+        # The error may quote the file, so it is sealed.
+        seal = Seal(state, update.hash, sha256(b""), DEFAULT_REPLY_SIZE, b"")
+        return Sealed(seal.failure(failure.diagnostic)).encode()
+    seal = Seal(state, update.hash, api.text_hash, MIN_REPLY_SIZE, b"")
+    result = seal.result(seal.plaintext([Printed(str(update.version), "Int", 0)], None, 0))
+    if not repeated:
+        state.loaded = None  # a commit that fails may hold all the same
+        store.set_api(update.api_text, update.version)
+        policy = update.signer.policy
+        if policy.secret_api != update.was_encrypted:
+            policy.secret_api = update.was_encrypted
+            store.set_policy(encode_policy(policy))
+        store.commit()
+    state.loaded = api
+    return Sealed(result).encode()

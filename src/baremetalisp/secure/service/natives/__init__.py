@@ -1,0 +1,1 @@
+"""The functions that BLisp can call outside itself, and the built-in API file over them."""

@@ -1,0 +1,89 @@
+"""Native functions: their classes, and what one is handed when it runs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Final
+
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.lang.meter import Meter
+from baremetalisp.secure.lang.values import Value
+from baremetalisp.secure.service.state import State
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.series.segments import Readings
+
+FUEL_PER_LOG_LINE: Final = 100
+FUEL_PER_CHUNK: Final = 200
+FUEL_PER_TAIL: Final = 50
+
+
+class Access(IntEnum):
+    PUBLIC = 0
+    OWNER = 1
+    SECRET = 2
+
+
+class Context:
+    """One call's privileges. A native function gets it by naming it as its first parameter."""
+
+    def __init__(self, state: State, meter: Meter, access: Access, sealed: bool) -> None:
+        self.state = state
+        self.meter = meter
+        self.access = access
+        self.sealed = sealed
+
+    def charge(self, fuel: int) -> None:
+        """Pay for work before doing it, at about one unit for each simple operation."""
+        if fuel > self.meter.remaining:
+            raise self.meter.exhausted()
+        if fuel > 0:
+            self.meter.charge(fuel)
+
+    def log(self, text: str) -> None:
+        """Write a line to the secure console. That is refused once the request has read a secret."""
+        if self.sealed:
+            raise fault(ErrorKind.DENIED, "nothing may be logged once the request has read a secret")
+        self.charge(FUEL_PER_LOG_LINE + len(text))
+        self.state.platform.log(text)
+
+    def read(
+        self, series: str, position: int, start: int = EARLIEST, end: int = AFTER_LATEST
+    ) -> Readings | None:
+        """The next chunk's `times` and `values` with `start <= time < end`, or None when there is no more.
+
+        Begin at position 0 and go on from each chunk's `next_position`. Only a `secret` native may read.
+        """
+        if self.access != Access.SECRET:
+            raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
+        store = self.state.store()
+        stored = store.series(series)
+        if position < 0 or position > stored.count:
+            raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series}"')
+        # Past the last chunk there is only the tail, which is already in memory.
+        self.charge(FUEL_PER_CHUNK if position < stored.count - stored.tail.count else FUEL_PER_TAIL)
+        readings = store.read(series, position, start, end)
+        if readings is not None:
+            self.charge(len(readings.times))
+        return readings
+
+
+@dataclass(slots=True)
+class Native:
+    """A function that an API file can name with `extern`.
+
+    `quiet` means that nobody could see its effect, and `undoable` that all its effect is on the store.
+    """
+
+    name: str
+    signature: str
+    access: Access
+    run: Callable[[Context, list[Value]], Value]
+    quiet: bool = False
+    undoable: bool = False
+    takes_name: bool = False  # those of a natives module share one `run`, which gets the name first
+
+    def call(self, context: Context, arguments: list[Value]) -> Value:
+        if not self.takes_name:
+            return self.run(context, arguments)
+        name: list[Value] = [self.name]
+        return self.run(context, name + arguments)

@@ -1,0 +1,162 @@
+"""The service's main loop: one request in, one reply out."""
+
+from baremetalisp.prim.crypto import KEY_BYTES
+from baremetalisp.prim.heap import forget_dead_frames
+from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault, fault
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.secure.lang.natives import NativeSignature
+from baremetalisp.secure.lang.program import infer_types
+from baremetalisp.secure.service.access.authenticate import check_sealing_key
+from baremetalisp.secure.service.access.claims import sharing_claims
+from baremetalisp.secure.service.access.guard import Natives, admit_settings, admit_unsigned_append
+from baremetalisp.secure.service.access.policy import Policy, encode_policy
+from baremetalisp.secure.service.attestation import attest, device_info, protection_claims
+from baremetalisp.secure.service.execute import run_signed, run_unsigned
+from baremetalisp.secure.service.natives.builtin_api import API_TEXT, offered_natives
+from baremetalisp.secure.service.natives.context import Native
+from baremetalisp.secure.service.platform import Platform
+from baremetalisp.secure.service.privacy.natives import private_natives
+from baremetalisp.secure.service.sensors import check_sensor_name, store_arrivals
+from baremetalisp.secure.service.state import State
+from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.requests import answer_append, describe_storage
+from baremetalisp.secure.wire.cbor import encode_map
+from baremetalisp.secure.wire.messages import (
+    MAX_MESSAGE_BYTES,
+    AppendRequest,
+    Attest,
+    BeginAppend,
+    CancelAppend,
+    DescribeApi,
+    Eval,
+    GetInfo,
+    GetSharing,
+    GetStorage,
+    InferTypes,
+    Provision,
+    Request,
+    StartThrowAway,
+    Submit,
+    decode_request,
+)
+from baremetalisp.secure.wire.ranges import check_reply_time, check_version
+from baremetalisp.secure.wire.replies import ApiDescription, Done, Failed, Reply, Shared, Types
+
+
+def serve(platform: Platform, natives: list[Native]) -> None:
+    """Answer requests until the client goes. `natives` are those of a natives module, if there is one."""
+    service = Service(platform, natives)
+    while serve_one(platform, service):
+        forget_dead_frames()
+
+
+def serve_one(platform: Platform, service: "Service") -> bool:
+    """Answer the next request. It has a frame of its own, so that no message outlives its request."""
+    message = platform.receive()
+    if message is not None:
+        platform.reply(service.answer(message))
+    return message is not None
+
+
+class Service:
+    def __init__(self, platform: Platform, natives: list[Native]) -> None:
+        offered = offered_natives(private_natives() + natives)
+        self.natives = Natives(offered, len(offered) - len(natives))
+        signatures = [NativeSignature(native.name, native.signature) for native in offered]
+        self.state = State(platform, signatures, API_TEXT.encode())
+
+    def answer(self, message: bytes) -> bytes:
+        """Answer one request. Any exception but a fault or a lack of memory stops the service."""
+        try:
+            self.poll_sensors()
+            reply = self.dispatch(decode_request(message))
+            if len(reply) > MAX_MESSAGE_BYTES:
+                raise fault(ErrorKind.SIZE, f"the reply is larger than the limit of {MAX_TEXT_BYTES} bytes")
+            return reply
+        except Fault as failure:
+            return Failed(failure.diagnostic).encode()
+        except MemoryError:
+            return Failed(Diagnostic(ErrorKind.MEMORY, "the device ran out of memory")).encode()
+        finally:
+            store = self.state.opened
+            if store is not None:
+                store.end_request()
+
+    def poll_sensors(self) -> None:
+        store = self.state.opened
+        if store is not None and store.damage == "" and len(store.settings.sensors) > 0:
+            store_arrivals(self.state.platform, store)
+
+    def dispatch(self, request: Request) -> bytes:
+        if isinstance(request, Eval):
+            return run_unsigned(self.state, self.natives, request)
+        if isinstance(request, Submit):
+            return run_signed(self.state, self.natives, request)
+        return self.administer(request).encode()
+
+    def administer(self, request: Request) -> Reply:
+        """Answer a request that runs no code and needs no key."""
+        state = self.state
+        match request:
+            case InferTypes():
+                return Types(infer_types(state.api().program, request.source))
+            case DescribeApi():
+                api = state.api().program
+                exports = [(export.name, export.type) for export in api.exports()]
+                return ApiDescription(exports, api.visible_names())
+            case GetInfo():
+                return device_info(state)
+            case GetSharing():
+                return Shared(encode_map(sharing_claims(state) + protection_claims(state.platform)))
+            case Attest():
+                return attest(state, request.nonce)
+            case Provision():
+                provision(state, request)
+                return device_info(state)
+            case StartThrowAway():
+                state.start_throw_away(request.api)
+            case GetStorage():
+                return describe_storage(state.optional_store(), request.with_room)
+            case AppendRequest():
+                return append(state, request)
+        return Done()
+
+
+def append(state: State, request: AppendRequest) -> Reply:
+    """Take one step of an unsigned append. A refusal abandons all of it."""
+    if isinstance(request, CancelAppend) and state.opened is None:
+        return Done()
+    store = state.store()
+    if isinstance(request, BeginAppend):
+        try:
+            admit_unsigned_append(state.policy(), request.series)
+        except (Fault, MemoryError):
+            store.cancel_append()
+            raise
+    return answer_append(store, request)
+
+
+def provision(state: State, request: Provision) -> None:
+    """Give a blank device its owner and its settings."""
+    signing_key = request.owner_signing_key
+    if len(signing_key) != KEY_BYTES:
+        raise fault(ErrorKind.INPUT, f"each of the owner's keys must have {KEY_BYTES} bytes")
+    check_sealing_key(request.owner_sealing_key)
+    check_version(request.version)
+    for name in request.sensors:
+        check_sensor_name(name)
+    policy = Policy()
+    if len(request.recovery) > 0:
+        check_sealing_key(request.recovery[KEY_BYTES:])
+        if request.recovery[:KEY_BYTES] == signing_key:
+            raise fault(
+                ErrorKind.INPUT, "the recovery key must not be the owner's", "make one with `blisp keygen`"
+            )
+        policy.recovery = request.recovery
+    if request.unsigned_reply_time != 0:
+        check_reply_time(request.unsigned_reply_time)
+        policy.unsigned_reply_time = request.unsigned_reply_time
+    allow_unsigned = request.allow_unsigned or policy.unsigned_reply_time > 0
+    admit_settings(state.platform, policy, allow_unsigned)
+    settings = Settings(signing_key, request.owner_sealing_key, allow_unsigned, request.sensors)
+    state.provision(settings, encode_policy(policy), request)

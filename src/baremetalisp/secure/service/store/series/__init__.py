@@ -1,0 +1,1 @@
+"""Readings: how they are packed, indexed, appended, found and dropped."""

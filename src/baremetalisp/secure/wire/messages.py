@@ -1,0 +1,380 @@
+"""What a client may ask of the service, and how it is framed. The answers are in `replies`.
+
+Each request's docstring names its reply. Any request may get `Failed` instead.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Final
+
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.secure.wire.framing import Reader, Writer, malformed
+
+MAX_MESSAGE_BYTES: Final = MAX_TEXT_BYTES + 262_144
+MIN_REPLY_SIZE: Final = 256
+DEFAULT_REPLY_SIZE: Final = 4096
+MAX_REPLY_SIZE: Final = MAX_TEXT_BYTES
+MIN_NONCE_BYTES: Final = 8
+MAX_NONCE_BYTES: Final = 64
+READING_BYTES: Final = 16
+READINGS_PER_MESSAGE: Final = 16_384
+MAX_SENSOR_LINE_BYTES: Final = 512
+
+
+class RequestTag(IntEnum):
+    """The numbers cross between the worlds, so they never change."""
+
+    EVAL = 1
+    SUBMIT = 2
+    INFER_TYPES = 3
+    DESCRIBE_API = 4
+    GET_INFO = 5
+    ATTEST = 6
+    PROVISION = 7
+    START_THROW_AWAY = 8
+    BEGIN_APPEND = 9
+    APPEND_READINGS = 10
+    FINISH_APPEND = 11
+    CANCEL_APPEND = 12
+    BEGIN_APPEND_WITH_CHOICES = 13
+    COMMIT_APPEND = 14
+    SET_BOOKMARKS = 15
+    GET_STORAGE = 16
+    PROVISION_WITH_LIMITS = 17
+    GET_SHARING = 20
+    PROVISION_WITH_CHOICES = 21
+    SUBMIT_STAMPED = 22
+
+
+class Request(ABC):
+    @abstractmethod
+    def encode(self) -> bytes: ...
+
+
+@dataclass(slots=True)
+class Eval(Request):
+    """Run unsigned source: `Evaluated`, or `Sealed` if it read a secret."""
+
+    fuel: int
+    reply_size: int
+    source: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.EVAL)
+        writer.integer(self.fuel)
+        writer.integer(self.reply_size)
+        writer.blob(self.source)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Submit(Request):
+    """Run a signed job, update, change or batch: `Sealed`.
+
+    A job's result repeats a `stamp` that is not empty, and says which state of the store it saw.
+    """
+
+    signed: bytes
+    stamp: bytes = b""
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.SUBMIT_STAMPED if len(self.stamp) > 0 else RequestTag.SUBMIT)
+        writer.blob(self.signed)
+        if len(self.stamp) > 0:
+            writer.blob(self.stamp)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class InferTypes(Request):
+    """Check source without running it: `Types`."""
+
+    source: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.INFER_TYPES)
+        writer.blob(self.source)
+        return writer.finish()
+
+
+class DescribeApi(Request):
+    """`ApiDescription`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.DESCRIBE_API).finish()
+
+
+class GetInfo(Request):
+    """`Info`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.GET_INFO).finish()
+
+
+class GetSharing(Request):
+    """`Shared`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.GET_SHARING).finish()
+
+
+@dataclass(slots=True)
+class GetStorage(Request):
+    """`Storage`. Its `room` and `size` are 0 unless asked for, since finding the room takes longer."""
+
+    with_room: bool
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.GET_STORAGE)
+        writer.flag(self.with_room)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Attest(Request):
+    """`Token`."""
+
+    nonce: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.ATTEST)
+        writer.blob(self.nonce)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Limits:
+    """How many readings, and how many seconds of them, a series keeps. 0 leaves either as it is.
+
+    The empty name stands for every new series.
+    """
+
+    series: str
+    capacity: int
+    retention: int
+
+
+@dataclass(slots=True)
+class Provision(Request):
+    """Give a blank device its keys and its owner, once: `Info`. With no `api` it keeps the image's.
+
+    `recovery` is both public keys of the recovery key, or empty. The fields after `api` travel only if
+    one is used, so that a device that does not know them can still be set up.
+    """
+
+    owner_signing_key: bytes
+    owner_sealing_key: bytes
+    allow_unsigned: bool
+    sensors: list[str]
+    api: bytes | None
+    version: int = 0
+    recovery: bytes = b""
+    unsigned_reply_time: int = 0
+    limits: list[Limits] | None = None
+
+    def encode(self) -> bytes:
+        limits = self.limits
+        tag = RequestTag.PROVISION
+        if limits is not None:
+            tag = RequestTag.PROVISION_WITH_LIMITS
+        elif self.version != 0 or len(self.recovery) > 0 or self.unsigned_reply_time != 0:
+            tag = RequestTag.PROVISION_WITH_CHOICES
+        writer = Writer(tag)
+        writer.blob(self.owner_signing_key)
+        writer.blob(self.owner_sealing_key)
+        writer.flag(self.allow_unsigned)
+        writer.texts(self.sensors)
+        writer.optional_blob(self.api)
+        if tag != RequestTag.PROVISION:
+            writer.integer(self.version)
+            writer.blob(self.recovery)
+            writer.integer(self.unsigned_reply_time)
+        if limits is not None:
+            writer.integer(len(limits))
+            for limit in limits:
+                writer.text(limit.series)
+                writer.integer(limit.capacity)
+                writer.integer(limit.retention)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class StartThrowAway(Request):
+    """Use a blank device without an owner: `Done`. It makes keys and a store only when needed."""
+
+    api: bytes | None
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.START_THROW_AWAY)
+        writer.optional_blob(self.api)
+        return writer.finish()
+
+
+class AppendRequest(Request):
+    """A step of an append."""
+
+
+@dataclass(slots=True)
+class BeginAppend(AppendRequest):
+    """Name the series for the next readings: `Done`.
+
+    This abandons any unfinished append, unless it `joins` that: then all its series commit together.
+    """
+
+    series: str
+    decimals: int
+    time_decimals: int = 0
+    joins: bool = False
+
+    def encode(self) -> bytes:
+        has_choices = self.time_decimals != 0 or self.joins
+        writer = Writer(RequestTag.BEGIN_APPEND_WITH_CHOICES if has_choices else RequestTag.BEGIN_APPEND)
+        writer.text(self.series)
+        writer.integer(self.decimals)
+        if has_choices:
+            writer.integer(self.time_decimals)
+            writer.flag(self.joins)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class AppendReadings(AppendRequest):
+    """Add readings, each `struct.pack("<qq", time, value)`: `Done`. A failure abandons the whole append."""
+
+    packed: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.APPEND_READINGS)
+        writer.blob(self.packed)
+        return writer.finish()
+
+
+class FinishAppend(AppendRequest):
+    """Commit the open append: `Appended`, for its first series."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.FINISH_APPEND).finish()
+
+
+@dataclass(slots=True)
+class Bookmark:
+    """A note that the normal world keeps with an append, and that anyone may read. No bytes remove it."""
+
+    name: str
+    value: bytes
+
+
+def write_bookmarks(writer: Writer, bookmarks: list[Bookmark]) -> None:
+    writer.integer(len(bookmarks))
+    for bookmark in bookmarks:
+        writer.text(bookmark.name)
+        writer.blob(bookmark.value)
+
+
+def read_bookmarks(reader: Reader) -> list[Bookmark]:
+    return [Bookmark(reader.text(), reader.blob()) for _ in range(reader.count())]
+
+
+@dataclass(slots=True)
+class CommitAppend(AppendRequest):
+    """Commit the open append together with some bookmarks: `Committed`."""
+
+    bookmarks: list[Bookmark]
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.COMMIT_APPEND)
+        write_bookmarks(writer, self.bookmarks)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class SetBookmarks(AppendRequest):
+    """Commit bookmarks without any readings: `Done`."""
+
+    bookmarks: list[Bookmark]
+
+    def encode(self) -> bytes:
+        writer = Writer(RequestTag.SET_BOOKMARKS)
+        write_bookmarks(writer, self.bookmarks)
+        return writer.finish()
+
+
+class CancelAppend(AppendRequest):
+    """Abandon the open append, if there is one: `Done`."""
+
+    def encode(self) -> bytes:
+        return Writer(RequestTag.CANCEL_APPEND).finish()
+
+
+def encode_request(request: Request) -> bytes:
+    """Raises a `Fault` if the request cannot be carried."""
+    message = request.encode()
+    if len(message) > MAX_MESSAGE_BYTES:
+        raise fault(
+            ErrorKind.SIZE,
+            f"the request takes {len(message)} bytes, but its text may take at most {MAX_TEXT_BYTES}",
+        )
+    return message
+
+
+def decode_request(message: bytes) -> Request:
+    reader = Reader(message)
+    request = read_request(reader)
+    reader.finish()
+    return request
+
+
+def read_request(reader: Reader) -> Request:
+    tag = reader.tag
+    if tag == RequestTag.EVAL:
+        return Eval(reader.integer(), reader.integer(), reader.blob())
+    if tag == RequestTag.SUBMIT:
+        return Submit(reader.blob())
+    if tag == RequestTag.SUBMIT_STAMPED:
+        return Submit(reader.blob(), reader.blob())
+    if tag == RequestTag.GET_SHARING:
+        return GetSharing()
+    if tag == RequestTag.INFER_TYPES:
+        return InferTypes(reader.blob())
+    if tag == RequestTag.DESCRIBE_API:
+        return DescribeApi()
+    if tag == RequestTag.GET_INFO:
+        return GetInfo()
+    if tag == RequestTag.ATTEST:
+        return Attest(reader.blob())
+    if tag in (RequestTag.PROVISION, RequestTag.PROVISION_WITH_CHOICES, RequestTag.PROVISION_WITH_LIMITS):
+        return read_provision(reader)
+    if tag == RequestTag.START_THROW_AWAY:
+        return StartThrowAway(reader.optional_blob())
+    if tag == RequestTag.BEGIN_APPEND:
+        return BeginAppend(reader.text(), reader.integer())
+    if tag == RequestTag.BEGIN_APPEND_WITH_CHOICES:
+        return BeginAppend(reader.text(), reader.integer(), reader.integer(), reader.flag())
+    if tag == RequestTag.COMMIT_APPEND:
+        return CommitAppend(read_bookmarks(reader))
+    if tag == RequestTag.SET_BOOKMARKS:
+        return SetBookmarks(read_bookmarks(reader))
+    if tag == RequestTag.GET_STORAGE:
+        return GetStorage(reader.flag())
+    if tag == RequestTag.APPEND_READINGS:
+        return AppendReadings(reader.blob())
+    if tag == RequestTag.FINISH_APPEND:
+        return FinishAppend()
+    if tag == RequestTag.CANCEL_APPEND:
+        return CancelAppend()
+    raise malformed(f"there is no request number {tag}")
+
+
+def read_provision(reader: Reader) -> Provision:
+    request = Provision(reader.blob(), reader.blob(), reader.flag(), reader.texts(), reader.optional_blob())
+    if reader.tag != RequestTag.PROVISION:
+        request.version = reader.integer()
+        request.recovery = reader.blob()
+        request.unsigned_reply_time = reader.integer()
+    if reader.tag == RequestTag.PROVISION_WITH_LIMITS:
+        request.limits = [
+            Limits(reader.text(), reader.integer(), reader.integer()) for _ in range(reader.count())
+        ]
+    return request

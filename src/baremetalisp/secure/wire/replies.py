@@ -1,0 +1,370 @@
+"""What the service answers, and how it is framed. The requests are in `messages`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from enum import IntEnum
+
+from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind
+from baremetalisp.secure.wire.framing import Reader, Writer, malformed
+from baremetalisp.secure.wire.messages import Bookmark, read_bookmarks, write_bookmarks
+
+
+class ReplyTag(IntEnum):
+    """The numbers cross between the worlds, so they never change."""
+
+    FAILED = 1
+    EVALUATED = 2
+    SEALED = 3
+    DONE = 4
+    TYPES = 5
+    API_DESCRIPTION = 6
+    INFO = 7
+    TOKEN = 8
+    APPENDED = 9
+    COMMITTED = 10
+    STORAGE = 11
+    SHARED = 20
+
+
+class Reply(ABC):
+    @abstractmethod
+    def encode(self) -> bytes: ...
+
+
+@dataclass(slots=True)
+class Failed(Reply):
+    """The request was refused before any of it ran, and changed nothing."""
+
+    diagnostic: Diagnostic
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.FAILED)
+        write_diagnostic(writer, self.diagnostic)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Answer:
+    """One expression's printed value, its type, and the fuel that the request had used by then."""
+
+    text: str
+    type: str
+    fuel: int
+
+
+@dataclass(slots=True)
+class Evaluated(Reply):
+    """The answers up to the first failure, if there was one."""
+
+    answers: list[Answer]
+    failure: Diagnostic | None
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.EVALUATED)
+        writer.integer(len(self.answers))
+        for answer in self.answers:
+            writer.text(answer.text)
+            writer.text(answer.type)
+            writer.integer(answer.fuel)
+        failure = self.failure
+        writer.flag(failure is not None)
+        if failure is not None:
+            write_diagnostic(writer, failure)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Sealed(Reply):
+    """A signed result. Only the key that it is sealed to can open it, unless it was approved as clear."""
+
+    result: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.SEALED)
+        writer.blob(self.result)
+        return writer.finish()
+
+
+class Done(Reply):
+    def encode(self) -> bytes:
+        return Writer(ReplyTag.DONE).finish()
+
+
+@dataclass(slots=True)
+class Types(Reply):
+    """The type of each expression."""
+
+    types: list[str]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.TYPES)
+        writer.texts(self.types)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class ApiDescription(Reply):
+    """Each export's name and type, and every name that a request can see."""
+
+    exports: list[tuple[str, str]]
+    names: list[str]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.API_DESCRIPTION)
+        writer.integer(len(self.exports))
+        for name, signature in self.exports:
+            writer.text(name)
+            writer.text(signature)
+        writer.texts(self.names)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class SeriesInfo:
+    """`dropped` counts the readings that a capacity or a retention has pushed out."""
+
+    name: str
+    count: int
+    decimals: int
+    capacity: int
+    dropped: int
+    sensor: bool
+
+
+@dataclass(slots=True)
+class Info(Reply):
+    """What anyone may know. A key or hash that the device lacks is empty, as is `damage` if all is well."""
+
+    backend: str
+    image_hash: bytes
+    api_hash: bytes
+    api_version: int
+    device_key: bytes
+    owner_hash: bytes
+    allow_unsigned: bool
+    last_serial: int
+    damage: str
+    series: list[SeriesInfo]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.INFO)
+        writer.text(self.backend)
+        writer.blob(self.image_hash)
+        writer.blob(self.api_hash)
+        writer.integer(self.api_version)
+        writer.blob(self.device_key)
+        writer.blob(self.owner_hash)
+        writer.flag(self.allow_unsigned)
+        writer.integer(self.last_serial)
+        writer.text(self.damage)
+        writer.integer(len(self.series))
+        for series in self.series:
+            writer.text(series.name)
+            writer.integer(series.count)
+            writer.integer(series.decimals)
+            writer.integer(series.capacity)
+            writer.integer(series.dropped)
+            writer.flag(series.sensor)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Shared(Reply):
+    """What the owner has granted, as a CBOR map of the claims that a token would add."""
+
+    claims: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.SHARED)
+        writer.blob(self.claims)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Token(Reply):
+    token: bytes
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.TOKEN)
+        writer.blob(self.token)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Appended(Reply):
+    """How many readings came, how many old ones they pushed out, and how many the series now holds."""
+
+    added: int
+    dropped: int
+    count: int
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.APPENDED)
+        writer.integer(self.added)
+        writer.integer(self.dropped)
+        writer.integer(self.count)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class SeriesLimits:
+    """A series that is not `rolling` refuses readings beyond its capacity. A `retention` of 0 is none."""
+
+    name: str
+    time_decimals: int
+    capacity: int
+    rolling: bool
+    retention: int
+
+
+@dataclass(slots=True)
+class Committed(Reply):
+    """For each series of an append, in the order in which they were named, what it did and its limits."""
+
+    appended: list[Appended]
+    limits: list[SeriesLimits]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.COMMITTED)
+        writer.integer(len(self.appended))
+        for each in self.appended:
+            writer.integer(each.added)
+            writer.integer(each.dropped)
+            writer.integer(each.count)
+        write_limits(writer, self.limits)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class Storage(Reply):
+    """The number of the last commit, and about how many of the flash's `size` bytes are left for readings."""
+
+    commit: int
+    room: int
+    size: int
+    limits: list[SeriesLimits]
+    bookmarks: list[Bookmark]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.STORAGE)
+        writer.integer(self.commit)
+        writer.integer(self.room)
+        writer.integer(self.size)
+        write_limits(writer, self.limits)
+        write_bookmarks(writer, self.bookmarks)
+        return writer.finish()
+
+
+def write_limits(writer: Writer, limits: list[SeriesLimits]) -> None:
+    writer.integer(len(limits))
+    for each in limits:
+        writer.text(each.name)
+        writer.integer(each.time_decimals)
+        writer.integer(each.capacity)
+        writer.flag(each.rolling)
+        writer.integer(each.retention)
+
+
+def read_limits(reader: Reader) -> list[SeriesLimits]:
+    return [
+        SeriesLimits(reader.text(), reader.integer(), reader.integer(), reader.flag(), reader.integer())
+        for _ in range(reader.count())
+    ]
+
+
+def decode_reply(message: bytes) -> Reply:
+    """Raises a `Fault` if the message is malformed."""
+    reader = Reader(message)
+    reply = read_reply(reader)
+    reader.finish()
+    return reply
+
+
+def read_reply(reader: Reader) -> Reply:
+    tag = reader.tag
+    if tag == ReplyTag.FAILED:
+        return Failed(read_diagnostic(reader))
+    if tag == ReplyTag.EVALUATED:
+        answers = [Answer(reader.text(), reader.text(), reader.integer()) for _ in range(reader.count())]
+        return Evaluated(answers, read_diagnostic(reader) if reader.flag() else None)
+    if tag == ReplyTag.SEALED:
+        return Sealed(reader.blob())
+    if tag == ReplyTag.DONE:
+        return Done()
+    if tag == ReplyTag.TYPES:
+        return Types(reader.texts())
+    if tag == ReplyTag.API_DESCRIPTION:
+        exports = [(reader.text(), reader.text()) for _ in range(reader.count())]
+        return ApiDescription(exports, reader.texts())
+    if tag == ReplyTag.INFO:
+        return read_info(reader)
+    if tag == ReplyTag.SHARED:
+        return Shared(reader.blob())
+    if tag == ReplyTag.TOKEN:
+        return Token(reader.blob())
+    if tag == ReplyTag.APPENDED:
+        return read_appended(reader)
+    if tag == ReplyTag.COMMITTED:
+        return Committed([read_appended(reader) for _ in range(reader.count())], read_limits(reader))
+    if tag == ReplyTag.STORAGE:
+        return Storage(
+            reader.integer(), reader.integer(), reader.integer(), read_limits(reader), read_bookmarks(reader)
+        )
+    raise malformed(f"there is no reply number {tag}")
+
+
+def read_appended(reader: Reader) -> Appended:
+    return Appended(reader.integer(), reader.integer(), reader.integer())
+
+
+def read_info(reader: Reader) -> Info:
+    return Info(
+        backend=reader.text(),
+        image_hash=reader.blob(),
+        api_hash=reader.blob(),
+        api_version=reader.integer(),
+        device_key=reader.blob(),
+        owner_hash=reader.blob(),
+        allow_unsigned=reader.flag(),
+        last_serial=reader.integer(),
+        damage=reader.text(),
+        series=[read_series(reader) for _ in range(reader.count())],
+    )
+
+
+def read_series(reader: Reader) -> SeriesInfo:
+    return SeriesInfo(
+        name=reader.text(),
+        count=reader.integer(),
+        decimals=reader.integer(),
+        capacity=reader.integer(),
+        dropped=reader.integer(),
+        sensor=reader.flag(),
+    )
+
+
+def write_diagnostic(writer: Writer, diagnostic: Diagnostic) -> None:
+    writer.integer(diagnostic.kind)
+    writer.text(diagnostic.message)
+    writer.integer(diagnostic.line)
+    writer.integer(diagnostic.column)
+    writer.integer(diagnostic.length)
+    writer.text(diagnostic.label)
+    writer.text(diagnostic.hint)
+
+
+def read_diagnostic(reader: Reader) -> Diagnostic:
+    number = reader.integer()
+    try:
+        kind = ErrorKind(number)
+    except ValueError:
+        raise malformed(f"there is no error kind {number}") from None
+    return Diagnostic(
+        kind=kind,
+        message=reader.text(),
+        line=reader.integer(),
+        column=reader.integer(),
+        length=reader.integer(),
+        label=reader.text(),
+        hint=reader.text(),
+    )
