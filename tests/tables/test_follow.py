@@ -15,9 +15,9 @@ from support.live import OWNER, new_device, running, stored, wait_for
 from baremetalisp import Device, OwnerKey
 from baremetalisp.errors import BLispError
 from baremetalisp.owner import Grant
-from baremetalisp.tables.bookmarks import Codec
-from baremetalisp.tables.follow import Follower
 from baremetalisp.tables.ingest import Target
+from baremetalisp.tables.live.bookmarks import Codec
+from baremetalisp.tables.live.follow import Follower
 from baremetalisp.tables.options import Options
 from benchmarks.broker import wait_until
 

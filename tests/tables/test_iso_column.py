@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baremetalisp.tables.cells import nines
-from baremetalisp.tables.iso_column import read_times
+from baremetalisp.tables.times.iso_column import read_times
 
 
 def read(cells, offset=0):

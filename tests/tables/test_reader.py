@@ -8,7 +8,7 @@ import pytest
 from support.tables import read
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables.layout import Layout
+from baremetalisp.tables.layout.rows import Layout
 
 FORMS = [
     "%Y-%m-%d %H:%M:%S",

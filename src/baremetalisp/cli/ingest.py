@@ -14,8 +14,8 @@ from baremetalisp.cli.output import Output, note
 
 if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey
-    from baremetalisp.tables.follow import Follower
     from baremetalisp.tables.ingest import Report, Target
+    from baremetalisp.tables.live.follow import Follower
     from baremetalisp.tables.options import Options
     from baremetalisp.tables.table import Progress
 
@@ -30,7 +30,7 @@ def _to_delimiter(context: click.Context, parameter: click.Parameter, text: str 
 
 
 def _to_time_format(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    from baremetalisp.tables.times import COUNTING_FORMATS, PERIOD_FORMAT
+    from baremetalisp.tables.times.parsing import COUNTING_FORMATS, PERIOD_FORMAT
 
     names = [*COUNTING_FORMATS, PERIOD_FORMAT]
     if text is not None and text not in names and "%" not in text:
@@ -182,7 +182,7 @@ def ingest(
             raise click.UsageError("a signed batch holds one series, so --key takes only one --column")
         key = load_key(key_file)
     if follow:
-        from baremetalisp.tables.follow import Follower
+        from baremetalisp.tables.live.follow import Follower
 
         _follow(Follower(file, folder, targets, options, key=key, stamps_arrival=arrival_time), series, out)
     else:

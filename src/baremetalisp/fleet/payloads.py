@@ -8,15 +8,15 @@ from typing import Any, Final, NamedTuple, Self
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, is_missing, quoted
+from baremetalisp.tables.formats.records import flattened, key_for, parse_json
+from baremetalisp.tables.formats.senml import Pack
 from baremetalisp.tables.ingest import MAX_DECIMALS, Target
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import Number, number_meanings, without_noise
+from baremetalisp.tables.numbers.parsing import Number, number_meanings, without_noise
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.records import flattened, key_for, parse_json
-from baremetalisp.tables.senml import Pack
-from baremetalisp.tables.timeline import LiveClock
-from baremetalisp.tables.times import LOCAL, TimeParser
-from baremetalisp.tables.zones import Zone
+from baremetalisp.tables.times.parsing import LOCAL, TimeParser
+from baremetalisp.tables.times.timeline import LiveClock
+from baremetalisp.tables.times.zones import Zone
 
 _SETTING: Final = re.compile(r",(field|time|zone|decimals|time-decimals)=")
 _FILTER: Final = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:\+|#|[^/+#\0]*)")

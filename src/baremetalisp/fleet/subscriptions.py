@@ -19,9 +19,9 @@ from baremetalisp.host.device import Device
 from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.ingest import LIVE_DECIMALS
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import as_text, rescale
+from baremetalisp.tables.numbers.parsing import as_text, rescale
+from baremetalisp.tables.numbers.values import WORD
 from baremetalisp.tables.readings import Scale
-from baremetalisp.tables.values import WORD
 
 SEEN_FILE: Final = "messages.db"
 _BOOKMARK: Final = "subscriptions"

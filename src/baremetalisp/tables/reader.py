@@ -7,17 +7,17 @@ from typing import Final, NamedTuple, NoReturn, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, is_blank, quoted
-from baremetalisp.tables.cuts import IN_DOUBT, LEFT_OUT, lacks_start, may_lack_digits
-from baremetalisp.tables.grid import column_of
-from baremetalisp.tables.header import PREVIEW_ROWS
-from baremetalisp.tables.layout import Layout, refuse_summary
+from baremetalisp.tables.formats.grid import column_of
+from baremetalisp.tables.formats.sheet import Sheet
+from baremetalisp.tables.layout.cuts import IN_DOUBT, LEFT_OUT, lacks_start, may_lack_digits
+from baremetalisp.tables.layout.header import PREVIEW_ROWS
+from baremetalisp.tables.layout.rows import Layout, refuse_summary
+from baremetalisp.tables.layout.selection import Where
 from baremetalisp.tables.notes import Notes
+from baremetalisp.tables.numbers.values import Value, ValueColumn
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.selection import Where
-from baremetalisp.tables.sheet import Sheet
-from baremetalisp.tables.time_column import TimeColumn, Times, gathered
-from baremetalisp.tables.times import Moment
-from baremetalisp.tables.values import Value, ValueColumn
+from baremetalisp.tables.times.parsing import Moment
+from baremetalisp.tables.times.time_column import TimeColumn, Times, gathered
 
 # Called with the error of a line that cannot be read. If it returns, the line is left out.
 Refuse: TypeAlias = Callable[[BLispError], None]

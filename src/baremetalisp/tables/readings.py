@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.notes import Notes
+from baremetalisp.tables.numbers.values import WORD
 from baremetalisp.tables.reader import Refuse
-from baremetalisp.tables.time_column import TimeColumn
-from baremetalisp.tables.values import WORD
-from baremetalisp.tables.zones import SECOND
+from baremetalisp.tables.times.time_column import TimeColumn
+from baremetalisp.tables.times.zones import SECOND
 
 
 class Scale(NamedTuple):

@@ -12,16 +12,16 @@ from typing import Any, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import quoted
+from baremetalisp.tables.formats.sheet import Sheet
+from baremetalisp.tables.formats.source import open_seekable, open_sheet
 from baremetalisp.tables.notes import Notes
+from baremetalisp.tables.numbers.values import Value
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.reader import Reader, stop
 from baremetalisp.tables.readings import Readings, Scale, paired
-from baremetalisp.tables.sheet import Sheet
-from baremetalisp.tables.source import open_seekable, open_sheet
-from baremetalisp.tables.time_column import TimeColumn, Times
-from baremetalisp.tables.timeline import Order, Stretch, universal
-from baremetalisp.tables.times import LOCAL
-from baremetalisp.tables.values import Value
+from baremetalisp.tables.times.parsing import LOCAL
+from baremetalisp.tables.times.time_column import TimeColumn, Times
+from baremetalisp.tables.times.timeline import Order, Stretch, universal
 
 # Called with a stage's name, how much of it is done, and its total.
 Progress: TypeAlias = Callable[[str, int, int], None]

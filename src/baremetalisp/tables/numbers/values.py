@@ -11,8 +11,9 @@ from typing import Final, TypeAlias, cast
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, Column, nines, quoted, skip_hint
 from baremetalisp.tables.convention import Elimination
+from baremetalisp.tables.layout.selection import missing_test
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import (
+from baremetalisp.tables.numbers.parsing import (
     COMMA,
     DECIMAL_MARKS,
     DOUBLE_DIGITS,
@@ -25,7 +26,6 @@ from baremetalisp.tables.numbers import (
     without_noise,
 )
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.selection import missing_test
 
 # A cell that has been checked: its text, its number if no mark is in doubt, or None if it is missing.
 Value: TypeAlias = str | Number | None

@@ -20,10 +20,10 @@ from typing import TYPE_CHECKING, Any, Final, TypeVar
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
-from baremetalisp.tables.bookmarks import Codec
-from baremetalisp.tables.feeds import GrowingFile, Piece, Place, Stream, is_stream
 from baremetalisp.tables.ingest import LIVE_DECIMALS, Target
-from baremetalisp.tables.live import LiveTable, Rows
+from baremetalisp.tables.live.arriving import LiveTable, Rows
+from baremetalisp.tables.live.bookmarks import Codec
+from baremetalisp.tables.live.feeds import GrowingFile, Piece, Place, Stream, is_stream
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.readings import Scale

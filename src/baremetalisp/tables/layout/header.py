@@ -9,7 +9,7 @@ from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, Row, cell_content, is_blank, is_missing, plain, quoted
-from baremetalisp.tables.numbers import is_number
+from baremetalisp.tables.numbers.parsing import is_number
 from baremetalisp.tables.options import Options
 
 PREVIEW_ROWS: Final = 200

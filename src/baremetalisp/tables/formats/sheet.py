@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Final
 
 from baremetalisp.tables.cells import Block, Row
-from baremetalisp.tables.header import Header
+from baremetalisp.tables.layout.header import Header
 
 ONE_COLUMN: Final = "\x1f"  # a delimiter that no text has
 _ROWS_PER_BLOCK: Final = 1024

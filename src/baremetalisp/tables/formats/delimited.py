@@ -10,13 +10,19 @@ from typing import BinaryIO, Final, cast
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import Block, Cell, Row, quoted
-from baremetalisp.tables.grid import Grid
-from baremetalisp.tables.header import PREVIEW_ROWS, Header, find_header, likeliest_header, missing_column
-from baremetalisp.tables.lines import Chunk, chunks, decoded
+from baremetalisp.tables.formats.grid import Grid
+from baremetalisp.tables.formats.lines import Chunk, chunks, decoded
+from baremetalisp.tables.formats.sheet import ONE_COLUMN, Sheet
+from baremetalisp.tables.layout.header import (
+    PREVIEW_ROWS,
+    Header,
+    find_header,
+    likeliest_header,
+    missing_column,
+)
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import is_number
+from baremetalisp.tables.numbers.parsing import is_number
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.sheet import ONE_COLUMN, Sheet
 
 DELIMITERS: Final = ("\t", ";", ",", "|")
 _END: Final = "\x1e"  # a last line of our own, which an unclosed quote would swallow

@@ -9,9 +9,9 @@ from typing import Final, NamedTuple, cast
 from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.time_column import TimeColumn, shown
-from baremetalisp.tables.times import LOCAL
-from baremetalisp.tables.zones import DAY, HOUR, Zone
+from baremetalisp.tables.times.parsing import LOCAL
+from baremetalisp.tables.times.time_column import TimeColumn, shown
+from baremetalisp.tables.times.zones import DAY, HOUR, Zone
 
 _NEW_YEAR_JUMP: Final = 300 * DAY
 

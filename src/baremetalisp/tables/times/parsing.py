@@ -10,11 +10,11 @@ from typing import Final, NamedTuple
 
 from baremetalisp.tables.cells import BadCell, Cell, cell_content
 from baremetalisp.tables.convention import Meanings
-from baremetalisp.tables.dates import days_since_1970
-from baremetalisp.tables.numbers import as_text, number_meanings
+from baremetalisp.tables.numbers.parsing import as_text, number_meanings
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.patterns import Pattern
-from baremetalisp.tables.zones import DAY, HOUR, SECOND, Zone
+from baremetalisp.tables.times.dates import days_since_1970
+from baremetalisp.tables.times.patterns import Pattern
+from baremetalisp.tables.times.zones import DAY, HOUR, SECOND, Zone
 
 # A column's convention is one of the date orders, or else that it counts seconds.
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST, SECONDS = range(4)

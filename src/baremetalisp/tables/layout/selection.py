@@ -9,7 +9,7 @@ from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, cell_content, is_missing, quoted
-from baremetalisp.tables.grid import column_of
+from baremetalisp.tables.formats.grid import column_of
 
 _LISTED_VALUES: Final = 10
 

@@ -12,13 +12,13 @@ from typing import Any, BinaryIO, Final
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Cell, Row, quoted, skip_hint
-from baremetalisp.tables.cuts import LEFT_OUT
-from baremetalisp.tables.header import Header, is_position, matching_columns, missing_column
-from baremetalisp.tables.lines import CHUNK_CHARACTERS, decoded
+from baremetalisp.tables.formats.lines import CHUNK_CHARACTERS, decoded
+from baremetalisp.tables.formats.senml import Pack, starts_pack
+from baremetalisp.tables.formats.sheet import Sheet, in_blocks
+from baremetalisp.tables.layout.cuts import LEFT_OUT
+from baremetalisp.tables.layout.header import Header, is_position, matching_columns, missing_column
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.senml import Pack, starts_pack
-from baremetalisp.tables.sheet import Sheet, in_blocks
 
 _START: Final = re.compile(r'[\s\ufeff\0]*(?:\[\s*){0,2}(?:\{\s*["}]|\[\s*[\[\]])')
 _SPACE: Final = re.compile(r"[\s\ufeff\0\x1a\x1e]*")

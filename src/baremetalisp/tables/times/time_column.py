@@ -10,15 +10,16 @@ from operator import floordiv, sub
 from typing import Any, Final, NamedTuple, cast
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables import iso_column
 from baremetalisp.tables.cells import BadCell, Cell, Column, cell_content, distinct_shapes, quoted
 from baremetalisp.tables.convention import Elimination
-from baremetalisp.tables.dates import DATE_ORDERS, days_since_1970
-from baremetalisp.tables.grid import column_of
-from baremetalisp.tables.guesses import Counts, Dashes
+from baremetalisp.tables.formats.grid import column_of
 from baremetalisp.tables.notes import Notes
+from baremetalisp.tables.numbers.values import DOTTED_DATE
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.times import (
+from baremetalisp.tables.times import iso_column
+from baremetalisp.tables.times.dates import DATE_ORDERS, days_since_1970
+from baremetalisp.tables.times.guesses import Counts, Dashes
+from baremetalisp.tables.times.parsing import (
     COUNTING_FORMATS,
     DAY_FIRST,
     EPOCH,
@@ -35,8 +36,7 @@ from baremetalisp.tables.times import (
     shifted,
     since_midnight,
 )
-from baremetalisp.tables.values import DOTTED_DATE
-from baremetalisp.tables.zones import DAY, SECOND, Zone, offset_in, zone_name_in
+from baremetalisp.tables.times.zones import DAY, SECOND, Zone, offset_in, zone_name_in
 
 NO_TIME: Final = Moment((None,) * 4, UNIVERSAL)
 

@@ -16,9 +16,9 @@ import openpyxl
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import Cell, Row, quoted
-from baremetalisp.tables.header import PREVIEW_ROWS, find_header, heads_a_number, missing_column
+from baremetalisp.tables.formats.sheet import Sheet, in_blocks
+from baremetalisp.tables.layout.header import PREVIEW_ROWS, find_header, heads_a_number, missing_column
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.sheet import Sheet, in_blocks
 
 
 def open_workbook(file: BinaryIO, options: Options) -> Sheet:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import BinaryIO, Final, NamedTuple
 
 from baremetalisp.tables import limits
-from baremetalisp.tables.header import PREVIEW_ROWS
+from baremetalisp.tables.layout.header import PREVIEW_ROWS
 from baremetalisp.tables.notes import Notes
 
 CHUNK_CHARACTERS: Final = 1 << 16

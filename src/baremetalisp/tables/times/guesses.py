@@ -6,8 +6,8 @@ from typing import Final
 
 from baremetalisp.tables.cells import BadCell, Cell, Column, quoted
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.times import days_or_seconds
-from baremetalisp.tables.zones import DAY, HOUR, SECOND
+from baremetalisp.tables.times.parsing import days_or_seconds
+from baremetalisp.tables.times.zones import DAY, HOUR, SECOND
 
 _SPREADSHEET_DAYS: Final = range(10_000, 55_000)  # as days, 1927 to 2050; as seconds, a few hours of 1970
 _YEAR_1990: Final = 631_152_000

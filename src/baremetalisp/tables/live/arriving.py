@@ -10,21 +10,21 @@ from typing import Any, Final, NamedTuple
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Block, Cell, Row
-from baremetalisp.tables.delimited import open_delimited, split_lines
-from baremetalisp.tables.encodings import likely_encodings
-from baremetalisp.tables.feeds import Piece
-from baremetalisp.tables.header import PREVIEW_ROWS, Header
-from baremetalisp.tables.lines import cleaned
+from baremetalisp.tables.formats.delimited import open_delimited, split_lines
+from baremetalisp.tables.formats.encodings import likely_encodings
+from baremetalisp.tables.formats.lines import cleaned
+from baremetalisp.tables.formats.records import Records, is_json, line_error, parse_json
+from baremetalisp.tables.formats.sheet import Sheet
+from baremetalisp.tables.formats.source import refuse_unreadable
+from baremetalisp.tables.layout.header import PREVIEW_ROWS, Header
+from baremetalisp.tables.live.feeds import Piece
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import is_number
+from baremetalisp.tables.numbers.parsing import is_number
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.reader import Batch, Reader, Refuse
 from baremetalisp.tables.readings import Scale, paired
-from baremetalisp.tables.records import Records, is_json, line_error, parse_json
-from baremetalisp.tables.sheet import Sheet
-from baremetalisp.tables.source import refuse_unreadable
-from baremetalisp.tables.timeline import LiveClock
-from baremetalisp.tables.times import LOCAL
+from baremetalisp.tables.times.parsing import LOCAL
+from baremetalisp.tables.times.timeline import LiveClock
 
 _HEADER_CHARACTERS: Final = 250  # of a header that is remembered whole
 

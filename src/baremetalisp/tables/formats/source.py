@@ -9,12 +9,12 @@ from typing import BinaryIO, Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
-from baremetalisp.tables.delimited import open_delimited
-from baremetalisp.tables.encodings import likely_encodings
+from baremetalisp.tables.formats.delimited import open_delimited
+from baremetalisp.tables.formats.encodings import likely_encodings
+from baremetalisp.tables.formats.records import is_json, open_records
+from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.records import is_json, open_records
-from baremetalisp.tables.sheet import Sheet
 
 _ZIP: Final = b"PK\x03\x04"
 _UNREADABLE: Final = {
@@ -72,7 +72,7 @@ def open_sheet(file: BinaryIO, options: Options, notes: Notes) -> Sheet:
     start = file.read(4096)
     refuse_unreadable(start)
     if start.startswith(_ZIP):
-        from baremetalisp.tables.workbook import open_workbook  # openpyxl is slow to import
+        from baremetalisp.tables.formats.workbook import open_workbook  # openpyxl is slow to import
 
         return open_workbook(file, options)
     encodings = likely_encodings(file, options.encoding)

@@ -7,13 +7,13 @@ from typing import Any, Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, Column, is_blank, is_missing, plain, quoted, skip_hint
-from baremetalisp.tables.cuts import Cuts
-from baremetalisp.tables.grid import column_of, widths_of
-from baremetalisp.tables.header import Header, bare_title, has_columns, has_data, is_position, kind_of
+from baremetalisp.tables.formats.grid import column_of, widths_of
+from baremetalisp.tables.formats.sheet import Sheet
+from baremetalisp.tables.layout.cuts import Cuts
+from baremetalisp.tables.layout.header import Header, bare_title, has_columns, has_data, is_position, kind_of
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers import is_number
+from baremetalisp.tables.numbers.parsing import is_number
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.sheet import Sheet
 
 _SUMMARIES: Final = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|average|mean|summe|gesamt|mittelwert|moyenne|合計|平均):?", re.IGNORECASE

@@ -10,7 +10,7 @@ from array import array
 from datetime import date
 from typing import Final
 
-from baremetalisp.tables.zones import DAY, HOUR, SECOND
+from baremetalisp.tables.times.zones import DAY, HOUR, SECOND
 
 SHAPE: Final = re.compile(r"9999-99-99[T ]99:99(?::99)?Z?")
 

@@ -1,0 +1,1 @@
+"""Reads numbers exactly, and settles a column's decimal mark."""
