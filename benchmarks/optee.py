@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from baremetalisp import OwnerKey
-from baremetalisp.cli.demo import READINGS
+from baremetalisp.cli.commands.demo import READINGS
 from baremetalisp.owner import sign_job
 from benchmarks.harness import Row
 

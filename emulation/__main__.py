@@ -6,11 +6,11 @@ from pathlib import Path
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.diagnostics import Source
 from baremetalisp.cli.main import run
-from baremetalisp.cli.output import Output, about, finish
-from baremetalisp.cli.requests import report
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.output import Output, about, finish
+from baremetalisp.cli.shared.requests import report
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import lock_flash

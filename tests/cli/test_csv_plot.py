@@ -8,7 +8,7 @@ import pytest
 from support.commands import blisp, succeed
 
 from baremetalisp import BLispError
-from baremetalisp.cli.diagnostics import printable
+from baremetalisp.cli.shared.diagnostics import printable
 from baremetalisp.host.values import to_source
 from baremetalisp.tools.plot import draw
 from baremetalisp.tools.table import tabulate, tabulate_by_device, to_csv

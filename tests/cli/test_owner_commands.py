@@ -9,7 +9,7 @@ import pytest
 from support.commands import blisp, succeed
 
 from baremetalisp import BLispError, Device, OwnerKey
-from baremetalisp.cli.files import write_atomically
+from baremetalisp.cli.shared.files import write_atomically
 from baremetalisp.host import folder
 
 SUM = '(fold-readings "temp" (lambda (time value total) (+ total value)) 0)'

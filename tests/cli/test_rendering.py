@@ -1,7 +1,7 @@
 import click
 
 from baremetalisp import BLispError
-from baremetalisp.cli.diagnostics import Source, render
+from baremetalisp.cli.shared.diagnostics import Source, render
 
 
 def drawn(text, *place, message="m", **details):

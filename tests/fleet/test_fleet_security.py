@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from support.commands import EXAMPLES, blisp
 
 from baremetalisp import BLispError, DevicePublicKey, OwnerKey
-from baremetalisp.cli.agent import agent
+from baremetalisp.cli.commands.agent import agent
 from baremetalisp.fleet import Broker, topics
 from baremetalisp.fleet.mqtt import Link, LinkDown
 from benchmarks.broker import PATIENCE, SUM, Mosquitto, enrol, free_port, serving

@@ -13,8 +13,8 @@ from typing import Final
 
 import click
 
-from baremetalisp.cli.output import Output, SourceError, note
-from baremetalisp.cli.repeats import check_repeats
+from baremetalisp.cli.shared.output import Output, SourceError, note
+from baremetalisp.cli.shared.repeats import check_repeats
 from baremetalisp.errors import BLispError
 
 # A command's module is imported only when it runs, which keeps `blisp eval` quick. Help keeps this order.
@@ -64,7 +64,9 @@ class LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module, attribute = COMMANDS[cmd_name].split(":")
-        command: click.Command = getattr(importlib.import_module(f"baremetalisp.cli.{module}"), attribute)
+        command: click.Command = getattr(
+            importlib.import_module(f"baremetalisp.cli.commands.{module}"), attribute
+        )
         return command
 
 

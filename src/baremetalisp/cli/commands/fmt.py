@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.files import check_writable, is_stream, read_source, write_atomically
-from baremetalisp.cli.output import STANDARD_STREAM, Output, SourceError, about, finish
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.files import check_writable, is_stream, read_source, write_atomically
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, SourceError, about, finish
 from baremetalisp.errors import BLispError
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import click
 
-from baremetalisp.cli.output import note
+from baremetalisp.cli.shared.output import note
 
 
 def check_repeats(command: click.Command, arguments: Sequence[str]) -> None:

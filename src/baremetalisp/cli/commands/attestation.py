@@ -4,11 +4,11 @@ from pathlib import Path
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.devices import describe
-from baremetalisp.cli.files import read_bytes, write_atomically
-from baremetalisp.cli.output import Output
-from baremetalisp.cli.signing import installed_api
+from baremetalisp.cli.commands.devices import describe
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.files import read_bytes, write_atomically
+from baremetalisp.cli.shared.output import Output
+from baremetalisp.cli.shared.signing import installed_api
 from baremetalisp.host.backends import BACKENDS
 from baremetalisp.host.device import Device
 from baremetalisp.owner import Attestation, DevicePublicKey, OwnerPublicKey, verify_token

@@ -9,10 +9,10 @@ from typing import Final
 import click
 
 import baremetalisp
-from baremetalisp.cli import options
-from baremetalisp.cli.diagnostics import Source, render
-from baremetalisp.cli.output import Output, error_record
-from baremetalisp.cli.requests import REQUEST, result_record
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source, render
+from baremetalisp.cli.shared.output import Output, error_record
+from baremetalisp.cli.shared.requests import REQUEST, result_record
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.values import parse_value

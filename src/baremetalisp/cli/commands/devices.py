@@ -8,10 +8,10 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli import options, signing
-from baremetalisp.cli.diagnostics import Source, printable
-from baremetalisp.cli.output import Output, about, note
-from baremetalisp.cli.requests import report
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.diagnostics import Source, printable
+from baremetalisp.cli.shared.output import Output, about, note
+from baremetalisp.cli.shared.requests import report
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import FLASH, PUBLIC_KEY

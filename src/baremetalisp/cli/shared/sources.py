@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import is_stream, read_source
-from baremetalisp.cli.output import STANDARD_STREAM
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import is_stream, read_source
+from baremetalisp.cli.shared.output import STANDARD_STREAM
 from baremetalisp.libraries.program import File
 
 

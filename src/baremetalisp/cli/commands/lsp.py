@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.files import read_source
-from baremetalisp.cli.output import SourceError
-from baremetalisp.cli.requests import chosen_parameters, parameter_options
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.files import read_source
+from baremetalisp.cli.shared.output import SourceError
+from baremetalisp.cli.shared.requests import chosen_parameters, parameter_options
 from baremetalisp.errors import BLispError
 
 

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Final
 
-from baremetalisp.cli.attestation import claims_record
-from baremetalisp.cli.broker import showing_log
-from baremetalisp.cli.devices import describe, series_rows
-from baremetalisp.cli.diagnostics import Source, located, printable
-from baremetalisp.cli.output import Output, error_record, exit_status, note
-from baremetalisp.cli.requests import result_record
-from baremetalisp.cli.signing import api_name
+from baremetalisp.cli.commands.attestation import claims_record
+from baremetalisp.cli.commands.devices import describe, series_rows
+from baremetalisp.cli.shared.broker import showing_log
+from baremetalisp.cli.shared.diagnostics import Source, located, printable
+from baremetalisp.cli.shared.output import Output, error_record, exit_status, note
+from baremetalisp.cli.shared.requests import result_record
+from baremetalisp.cli.shared.signing import api_name
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from typing import Final
 
 import click
 
-from baremetalisp.cli.diagnostics import printable
-from baremetalisp.cli.output import note
+from baremetalisp.cli.shared.diagnostics import printable
+from baremetalisp.cli.shared.output import note
 
 _UNITS: Final = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _LENGTH: Final = re.compile(r"(\d{1,9}(?:\.\d+)?) ?(min|[smhdw]?)")

@@ -5,12 +5,12 @@ from typing import IO, Final
 
 import click
 
-from baremetalisp.cli import options, signing
-from baremetalisp.cli.csv_plot import Exports, export_options
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import decode_source, read_bytes, write_atomically
-from baremetalisp.cli.output import STANDARD_STREAM, Output, SourceError, about, finish, note
-from baremetalisp.cli.requests import (
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.csv_plot import Exports, export_options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import decode_source, read_bytes, write_atomically
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, SourceError, about, finish, note
+from baremetalisp.cli.shared.requests import (
     REQUEST,
     RequestCommand,
     limit_options,
@@ -18,7 +18,7 @@ from baremetalisp.cli.requests import (
     result_record,
     source_options,
 )
-from baremetalisp.cli.sources import read_api
+from baremetalisp.cli.shared.sources import read_api
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.libraries import Program

@@ -9,11 +9,11 @@ from typing import Final, Protocol
 
 import click
 
-from baremetalisp.cli.diagnostics import Source, located
-from baremetalisp.cli.files import decode_source, read_source
-from baremetalisp.cli.options import PATH, F, unicode_text
-from baremetalisp.cli.output import STANDARD_STREAM, Output
-from baremetalisp.cli.sources import resolve
+from baremetalisp.cli.shared.diagnostics import Source, located
+from baremetalisp.cli.shared.files import decode_source, read_source
+from baremetalisp.cli.shared.options import PATH, F, unicode_text
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output
+from baremetalisp.cli.shared.sources import resolve
 from baremetalisp.errors import BLispError
 from baremetalisp.secure.lang.limits import DEFAULT_FUEL
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE, MAX_REPLY_SIZE, MIN_REPLY_SIZE

@@ -8,10 +8,10 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli.files import read_source
-from baremetalisp.cli.options import PATH
-from baremetalisp.cli.output import SourceError
-from baremetalisp.cli.running import showing_log_of
+from baremetalisp.cli.shared.files import read_source
+from baremetalisp.cli.shared.options import PATH
+from baremetalisp.cli.shared.output import SourceError
+from baremetalisp.cli.shared.running import showing_log_of
 from baremetalisp.errors import BLispError
 
 PASSWORD_VARIABLE: Final = "BLISP_BROKER_PASSWORD"

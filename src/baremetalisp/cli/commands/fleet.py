@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from baremetalisp.cli import changes, options, signing
-from baremetalisp.cli.broker import broker_options
-from baremetalisp.cli.csv_plot import Exports, export_options
-from baremetalisp.cli.fleet_output import (
+from baremetalisp.cli.commands import changes
+from baremetalisp.cli.commands.watch import watch
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.broker import broker_options
+from baremetalisp.cli.shared.csv_plot import Exports, export_options
+from baremetalisp.cli.shared.fleet_output import (
     report_answers,
     report_changes,
     report_combined,
@@ -20,16 +22,15 @@ from baremetalisp.cli.fleet_output import (
     report_statuses,
     waiting,
 )
-from baremetalisp.cli.output import Output, about, finish
-from baremetalisp.cli.requests import (
+from baremetalisp.cli.shared.output import Output, about, finish
+from baremetalisp.cli.shared.requests import (
     RequestCommand,
     argument_source,
     limit_options,
     read_request,
     source_options,
 )
-from baremetalisp.cli.sources import read_api
-from baremetalisp.cli.watch import watch
+from baremetalisp.cli.shared.sources import read_api
 from baremetalisp.libraries import Program
 
 if TYPE_CHECKING:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
-from baremetalisp.cli.diagnostics import printable
-from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.options import OUTPUT_PATH, unicode_text
-from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
+from baremetalisp.cli.shared.diagnostics import printable
+from baremetalisp.cli.shared.files import write_atomically
+from baremetalisp.cli.shared.options import OUTPUT_PATH, unicode_text
+from baremetalisp.cli.shared.requests import chosen_time_zone, time_zone_option
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:

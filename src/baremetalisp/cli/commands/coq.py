@@ -4,12 +4,12 @@ from pathlib import Path
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.check import checker_for, read_for, report
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.output import Output, finish, note
-from baremetalisp.cli.requests import chosen_parameters, parameter_options
+from baremetalisp.cli.commands.check import checker_for, read_for, report
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import write_atomically
+from baremetalisp.cli.shared.output import Output, finish, note
+from baremetalisp.cli.shared.requests import chosen_parameters, parameter_options
 
 
 @click.command()

@@ -5,10 +5,10 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.output import Output, about, note
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import write_atomically
+from baremetalisp.cli.shared.output import Output, about, note
 from baremetalisp.host.device import Device
 from baremetalisp.toolchain import optee
 from baremetalisp.toolchain.assemble import BOARDS, build_image

@@ -8,10 +8,10 @@ from typing import IO, Any, Final, TypeVar
 
 import click
 
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import check_writable, is_stream
-from baremetalisp.cli.output import STANDARD_STREAM, WRITES_TO_STDOUT, Output
-from baremetalisp.cli.sources import read_api
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import check_writable, is_stream
+from baremetalisp.cli.shared.output import STANDARD_STREAM, WRITES_TO_STDOUT, Output
+from baremetalisp.cli.shared.sources import read_api
 from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND
 

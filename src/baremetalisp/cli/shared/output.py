@@ -8,7 +8,7 @@ from typing import Final
 
 import click
 
-from baremetalisp.cli.diagnostics import Source, printable, render
+from baremetalisp.cli.shared.diagnostics import Source, printable, render
 from baremetalisp.errors import BLispError
 
 STANDARD_STREAM: Final = "-"

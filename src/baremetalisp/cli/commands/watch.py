@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Final
 
 import click
 
-from baremetalisp.cli import options, signing
-from baremetalisp.cli.broker import broker_options, showing_log
-from baremetalisp.cli.files import is_stream, read_bytes
-from baremetalisp.cli.output import STANDARD_STREAM, Output, error_record, finish, note
-from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
-from baremetalisp.cli.running import stopping_gently, to_seconds
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.broker import broker_options, showing_log
+from baremetalisp.cli.shared.files import is_stream, read_bytes
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, error_record, finish, note
+from baremetalisp.cli.shared.requests import chosen_time_zone, time_zone_option
+from baremetalisp.cli.shared.running import stopping_gently, to_seconds
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Final
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import decode_source, read_bytes, write_atomically
-from baremetalisp.cli.output import Output, note
-from baremetalisp.cli.sources import resolve
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import decode_source, read_bytes, write_atomically
+from baremetalisp.cli.shared.output import Output, note
+from baremetalisp.cli.shared.sources import resolve
 from baremetalisp.errors import BLispError
 from baremetalisp.secure.wire.formats import MAX_REPLY_TIME
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER

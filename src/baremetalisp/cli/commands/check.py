@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.diagnostics import Source, located, render
-from baremetalisp.cli.files import read_source, write_atomically
-from baremetalisp.cli.output import STANDARD_STREAM, Output, SourceError, error_record, finish
-from baremetalisp.cli.requests import chosen_parameters, parameter_options
-from baremetalisp.cli.sources import resolve
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.diagnostics import Source, located, render
+from baremetalisp.cli.shared.files import read_source, write_atomically
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, SourceError, error_record, finish
+from baremetalisp.cli.shared.requests import chosen_parameters, parameter_options
+from baremetalisp.cli.shared.sources import resolve
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:

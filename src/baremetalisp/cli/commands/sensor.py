@@ -8,8 +8,8 @@ from typing import IO, Any
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.output import STANDARD_STREAM, Output, finish
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, finish
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 

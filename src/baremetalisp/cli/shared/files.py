@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.output import STANDARD_STREAM, SourceError
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.output import STANDARD_STREAM, SourceError
 from baremetalisp.errors import BLispError
 from baremetalisp.libraries.program import PlacedError
 from baremetalisp.libraries.reading import decode, detect_encoding

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import read_source, standard_input_lines
-from baremetalisp.cli.output import Output, SourceError, note
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import read_source, standard_input_lines
+from baremetalisp.cli.shared.output import Output, SourceError, note
 from baremetalisp.errors import BLispError
 from baremetalisp.host.results import Outcome
 from baremetalisp.host.source_text import is_unfinished

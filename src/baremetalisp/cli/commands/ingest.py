@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from baremetalisp.cli.options import PATH, device_option, json_option, unicode_text
-from baremetalisp.cli.output import Output, note
+from baremetalisp.cli.shared.options import PATH, device_option, json_option, unicode_text
+from baremetalisp.cli.shared.output import Output, note
 
 if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey
@@ -176,7 +176,7 @@ def ingest(
     _check_options(options, follow, arrival_time)
     key = None
     if key_file is not None:
-        from baremetalisp.cli.signing import load_key
+        from baremetalisp.cli.shared.signing import load_key
 
         if len(targets) > 1:
             raise click.UsageError("a signed batch holds one series, so --key takes only one --column")
@@ -239,7 +239,7 @@ def _ingest_whole(
 
 
 def _follow(follower: "Follower", series: tuple[str, ...], out: Output) -> None:
-    from baremetalisp.cli.running import showing_log_of, stopping_gently
+    from baremetalisp.cli.shared.running import showing_log_of, stopping_gently
 
     with showing_log_of("baremetalisp.follow"), stopping_gently(follower.stop):
         totals = follower.run()

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Final
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.broker import broker_options, showing_log
-from baremetalisp.cli.files import read_bytes
-from baremetalisp.cli.output import Output
-from baremetalisp.cli.running import to_seconds
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.broker import broker_options, showing_log
+from baremetalisp.cli.shared.files import read_bytes
+from baremetalisp.cli.shared.output import Output
+from baremetalisp.cli.shared.running import to_seconds
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:

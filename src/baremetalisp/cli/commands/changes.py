@@ -11,9 +11,9 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli import options, signing
-from baremetalisp.cli.files import read_bytes
-from baremetalisp.cli.output import Output, note
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.files import read_bytes
+from baremetalisp.cli.shared.output import Output, note
 from baremetalisp.host.device import Device
 from baremetalisp.owner import (
     Change,

@@ -9,12 +9,12 @@ from typing import IO, TYPE_CHECKING, Any
 
 import click
 
-from baremetalisp.cli import options, signing
-from baremetalisp.cli.csv_plot import Exports, export_options
-from baremetalisp.cli.diagnostics import Source
-from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.output import STANDARD_STREAM, Output, about, finish, note
-from baremetalisp.cli.requests import (
+from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared.csv_plot import Exports, export_options
+from baremetalisp.cli.shared.diagnostics import Source
+from baremetalisp.cli.shared.files import write_atomically
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, about, finish, note
+from baremetalisp.cli.shared.requests import (
     RequestCommand,
     chosen_parameters,
     limit_options,
@@ -152,7 +152,7 @@ def repl(**given: Any) -> None:
     Type :help for the commands. When standard input is not a terminal, the exit status is that of the
     first input that failed.
     """
-    from baremetalisp.cli.repl import Repl
+    from baremetalisp.cli.commands.repl import Repl
     from baremetalisp.tools.repl import Session
 
     asking = Asking(**given)

@@ -7,11 +7,11 @@ from typing import Final
 
 import click
 
-from baremetalisp.cli import options
-from baremetalisp.cli.files import write_atomically
-from baremetalisp.cli.output import Output
-from baremetalisp.cli.requests import chosen_time_zone, time_zone_option
-from baremetalisp.cli.signing import load_key
+from baremetalisp.cli.shared import options
+from baremetalisp.cli.shared.files import write_atomically
+from baremetalisp.cli.shared.output import Output
+from baremetalisp.cli.shared.requests import chosen_time_zone, time_zone_option
+from baremetalisp.cli.shared.signing import load_key
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 
