@@ -9,12 +9,14 @@ import pickle
 import sys
 from pathlib import Path
 
-from baremetalisp.aot import emit, flow, frontend, interpreters, ir, nesting, safety
-from baremetalisp.aot.definitions import Definitions
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import flow, frontend
+from baremetalisp.aot.analysis.definitions import Definitions
+from baremetalisp.aot.analysis.layout import Layout
 from baremetalisp.aot.errors import CompileError
-from baremetalisp.aot.layout import Layout
 from baremetalisp.aot.lower.builder import Reach
 from baremetalisp.aot.lower.program import lower_program, place
+from baremetalisp.aot.output import emit, interpreters, nesting, safety
 from baremetalisp.aot.sources import Profile, Program
 
 

@@ -9,10 +9,11 @@ from types import FunctionType
 
 from mypy import nodes, types
 
-from baremetalisp.aot import ir, runtime_names
-from baremetalisp.aot.definitions import Definitions, Signature, is_primitive
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis.definitions import Definitions, Signature, is_primitive
+from baremetalisp.aot.analysis.layout import Layout
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.layout import Layout
+from baremetalisp.aot.output import runtime_names
 
 
 @dataclass

@@ -7,7 +7,7 @@ from types import FunctionType, UnionType
 from mypy import nodes
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import is_named_tuple
+from baremetalisp.aot.analysis.definitions import is_named_tuple
 from baremetalisp.aot.errors import Unsupported, instead_of
 from baremetalisp.aot.lower import calls, containers, expressions, floats, formatting, loops, operators
 from baremetalisp.aot.lower.builder import Builder, negate, number, symbol

@@ -10,7 +10,7 @@ from types import FunctionType
 from mypy import nodes, types
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import LITERAL, REQUIRED, Parameter, Signature, base_of
+from baremetalisp.aot.analysis.definitions import LITERAL, REQUIRED, Parameter, Signature, base_of
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import (
     builtins,

@@ -3,11 +3,11 @@
 from collections import deque
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.data import items_of_constant
-from baremetalisp.aot.definitions import fits_i64
+from baremetalisp.aot.analysis.definitions import fits_i64
+from baremetalisp.aot.analysis.promotions import INT_AS_FLOAT
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower.builder import Builder, infix, negate, number, symbol
-from baremetalisp.aot.promotions import INT_AS_FLOAT
+from baremetalisp.aot.output.data import items_of_constant
 from baremetalisp.secure.runtime.library.deques import Deque
 
 SMALL_BITS = 62

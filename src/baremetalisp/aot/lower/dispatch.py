@@ -10,8 +10,9 @@ from mypy import types
 from mypy.subtypes import is_subtype
 from mypy.types import has_type_vars
 
-from baremetalisp.aot import ir, promotions
-from baremetalisp.aot.definitions import Parameter, Signature, compares_by_value, lineage
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import promotions
+from baremetalisp.aot.analysis.definitions import Parameter, Signature, compares_by_value, lineage
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, members, objects, operators
 from baremetalisp.aot.lower.builder import Builder, infix

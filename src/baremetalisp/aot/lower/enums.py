@@ -3,7 +3,7 @@
 from enum import Enum
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import Parameter, Signature
+from baremetalisp.aot.analysis.definitions import Parameter, Signature
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, operators
 from baremetalisp.aot.lower.builder import Builder

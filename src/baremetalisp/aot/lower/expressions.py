@@ -6,8 +6,9 @@ from functools import partial
 
 from mypy import nodes, types
 
-from baremetalisp.aot import ir, promotions
-from baremetalisp.aot.definitions import union_members
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import promotions
+from baremetalisp.aot.analysis.definitions import union_members
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, containers, floats, loops, objects, operators, targets
 from baremetalisp.aot.lower.builder import Builder, negate, number

@@ -5,7 +5,7 @@ import re
 from mypy import nodes
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import union_members
+from baremetalisp.aot.analysis.definitions import union_members
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, expressions, floats, operators
 from baremetalisp.aot.lower.builder import Builder, number

@@ -8,7 +8,8 @@ from mypy import nodes, types
 from mypy.literals import literal_hash
 from mypy.server.subexpr import get_subexpressions
 
-from baremetalisp.aot import ir, promotions
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import promotions
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, containers, expressions, standard, targets
 from baremetalisp.aot.lower.builder import Builder, infix, number, symbol, widest

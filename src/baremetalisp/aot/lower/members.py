@@ -6,9 +6,9 @@ A field is read at a fixed place and a method is chosen by a switch, so neither 
 import inspect
 from types import FunctionType
 
-from baremetalisp.aot.definitions import REQUIRED, field_names, is_frozen
+from baremetalisp.aot.analysis.definitions import REQUIRED, field_names, is_frozen
+from baremetalisp.aot.analysis.forms import is_descriptor
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.forms import is_descriptor
 from baremetalisp.aot.lower.builder import Builder
 
 

@@ -10,8 +10,9 @@ from types import FunctionType
 
 from mypy import nodes, types
 
-from baremetalisp.aot import ir, promotions
-from baremetalisp.aot.definitions import (
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import promotions
+from baremetalisp.aot.analysis.definitions import (
     REQUIRED,
     Parameter,
     Signature,
@@ -21,9 +22,9 @@ from baremetalisp.aot.definitions import (
     lineage,
     union_members,
 )
+from baremetalisp.aot.analysis.forms import is_descriptor
+from baremetalisp.aot.analysis.layout import Field, initialiser_owner
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.forms import is_descriptor
-from baremetalisp.aot.layout import Field, initialiser_owner
 from baremetalisp.aot.lower import calls, containers, dispatch, enums, expressions, members
 from baremetalisp.aot.lower.builder import Builder, number
 from baremetalisp.aot.lower.conversions import coerce, items_of

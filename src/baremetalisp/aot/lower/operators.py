@@ -7,7 +7,7 @@ from functools import partial
 from mypy import nodes, types
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import compares_by_value, field_names, lineage, union_members
+from baremetalisp.aot.analysis.definitions import compares_by_value, field_names, lineage, union_members
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, floats
 from baremetalisp.aot.lower.builder import Builder, infix, negate, widest

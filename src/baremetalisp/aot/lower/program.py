@@ -8,10 +8,10 @@ from types import FunctionType
 from mypy import nodes
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.data import StaticData
 from baremetalisp.aot.errors import CompileError, Unsupported
 from baremetalisp.aot.lower import calls, dispatch, targets
 from baremetalisp.aot.lower.builder import Builder, Job, Reach
+from baremetalisp.aot.output.data import StaticData
 from baremetalisp.aot.sources import Program
 
 

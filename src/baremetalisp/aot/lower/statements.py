@@ -7,8 +7,9 @@ from types import FunctionType
 from mypy import nodes, types
 from mypy.server.subexpr import get_subexpressions
 
-from baremetalisp.aot import forms, ir, promotions
-from baremetalisp.aot.definitions import LITERAL
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import forms, promotions
+from baremetalisp.aot.analysis.definitions import LITERAL
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import builtins, calls, containers, expressions, loops, objects, patterns, targets
 from baremetalisp.aot.lower.builder import Builder, LoopExit, TryExit, negate

@@ -2,7 +2,8 @@
 
 from mypy import nodes, types
 
-from baremetalisp.aot import ir, promotions
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import promotions
 from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import containers, expressions, loops, methods, objects, operators
 from baremetalisp.aot.lower.builder import Builder

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.safety import callees
+from baremetalisp.aot.output.safety import callees
 
 _FEWEST_THREADED_ARMS = 8
 _LARGEST_THREADED_KEY = 1023

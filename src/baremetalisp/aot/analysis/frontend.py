@@ -16,8 +16,8 @@ from mypy import nodes, types
 from mypy.modulefinder import BuildSource
 from mypy.options import Options
 
+from baremetalisp.aot.analysis.finally_types import widened_types
 from baremetalisp.aot.errors import CompileError
-from baremetalisp.aot.finally_types import widened_types
 from baremetalisp.aot.sources import LIBRARY, PRIMITIVES, Program, find_modules
 
 

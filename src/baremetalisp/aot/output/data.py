@@ -4,10 +4,10 @@ from collections import deque
 from types import FunctionType
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.ctext import c_float, c_integer, c_string, c_type
-from baremetalisp.aot.definitions import LITERAL, base_of, field_names, fits_i64
+from baremetalisp.aot.analysis.definitions import LITERAL, base_of, field_names, fits_i64
+from baremetalisp.aot.analysis.layout import Layout
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.layout import Layout
+from baremetalisp.aot.output.ctext import c_float, c_integer, c_string, c_type
 from baremetalisp.secure.runtime.library.deques import Deque
 
 _LARGEST_ALIGNMENT = 4096

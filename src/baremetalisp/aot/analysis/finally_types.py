@@ -10,7 +10,7 @@ from mypy import nodes, types
 from mypy.build import State
 from mypy.checker import DeferredNode
 
-from baremetalisp.aot.forms import inner_blocks, written_functions
+from baremetalisp.aot.analysis.forms import inner_blocks, written_functions
 
 
 def widened_types(module: State) -> dict[nodes.Expression, types.Type]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from mypy import nodes, types
 
-from baremetalisp.aot.definitions import union_members
+from baremetalisp.aot.analysis.definitions import union_members
 from baremetalisp.aot.errors import Unsupported
 
 INT_AS_FLOAT = "an int would stay an int where this declares a float: write 1.0 for 1, or float(...)"

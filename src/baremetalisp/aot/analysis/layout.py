@@ -11,9 +11,9 @@ from mypy.server.subexpr import get_subexpressions
 from mypy.traverser import all_return_statements
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.definitions import Definitions, field_names, lineage
+from baremetalisp.aot.analysis.definitions import Definitions, field_names, lineage
+from baremetalisp.aot.analysis.forms import is_descriptor, is_generated
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.forms import is_descriptor, is_generated
 
 # Stands among the assigned fields after `self.x = self`, when reading a field may give `self`.
 _HOLDS_ITSELF = "<self>"

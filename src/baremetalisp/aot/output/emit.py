@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
-from baremetalisp.aot import ir, runtime_names
-from baremetalisp.aot.ctext import c_result, c_type, declare_type
-from baremetalisp.aot.data import StaticData
-from baremetalisp.aot.definitions import LITERAL, base_of
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis.definitions import LITERAL, base_of
+from baremetalisp.aot.analysis.numbering import Numbering
 from baremetalisp.aot.lower.builder import Reach
-from baremetalisp.aot.numbering import Numbering
+from baremetalisp.aot.output import runtime_names
+from baremetalisp.aot.output.ctext import c_result, c_type, declare_type
+from baremetalisp.aot.output.data import StaticData
 from baremetalisp.aot.sources import PRIMITIVE_BODIES, PRIMITIVES
 
 

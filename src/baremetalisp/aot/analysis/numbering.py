@@ -8,7 +8,7 @@ import builtins
 from dataclasses import dataclass, field
 from typing import Final
 
-from baremetalisp.aot.definitions import base_of
+from baremetalisp.aot.analysis.definitions import base_of
 
 _RANGE: Final = 1 << 16
 _FIRST_CLASS: Final = 16  # RT_FIRST_CLASS in core.h

@@ -15,9 +15,10 @@ from typing import Generic, LiteralString
 
 from mypy import nodes, types
 
-from baremetalisp.aot import forms, ir
+from baremetalisp.aot import ir
+from baremetalisp.aot.analysis import forms
+from baremetalisp.aot.analysis.frontend import Analysis
 from baremetalisp.aot.errors import Unsupported, instead_of
-from baremetalisp.aot.frontend import Analysis
 from baremetalisp.aot.sources import PRIMITIVES
 from baremetalisp.secure.runtime.library.deques import Deque
 from baremetalisp.secure.runtime.library.packing import StructError

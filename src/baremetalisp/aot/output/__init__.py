@@ -1,0 +1,1 @@
+"""The stages after lowering: from the intermediate form to one file of C."""
