@@ -17,7 +17,7 @@ import duckdb
 import numpy as np
 
 from baremetalisp import Device, OwnerKey
-from baremetalisp.libraries.preparing import prepare
+from baremetalisp.libraries.linker.preparing import prepare
 from benchmarks.harness import Row, side_by_side
 from benchmarks.store import FUEL, MILLION, new_device
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from baremetalisp import OwnerKey
-from baremetalisp.libraries.preparing import prepare
+from baremetalisp.libraries.linker.preparing import prepare
 from benchmarks.harness import Row, side_by_side
 from benchmarks.queries import REPLY_SIZE, databases, jittered_readings, rows_from
 from benchmarks.store import new_device

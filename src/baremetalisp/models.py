@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any, Final
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.linker.mentions import KEYWORDS
 from baremetalisp.libraries.literals import float_literal, to_source
-from baremetalisp.libraries.mentions import KEYWORDS
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 
 try:

@@ -12,9 +12,9 @@ from support.programs import typed_programs
 from support.rules import API, RULES
 from support.soundness import PROOFS, Case, ask, mutants, verdicts
 
-from baremetalisp.libraries.linking import link
+from baremetalisp.libraries.linker.linking import link
+from baremetalisp.libraries.linker.units import FOLDER, library
 from baremetalisp.libraries.program import File
-from baremetalisp.libraries.units import FOLDER, library
 from baremetalisp.secure.lang.check.inference import Inference
 from baremetalisp.secure.lang.check.module import Module
 from baremetalisp.secure.lang.check.patterns import Decider

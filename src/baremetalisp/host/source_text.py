@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from baremetalisp.errors import BLispError
-from baremetalisp.libraries.reading import allow_deep_nesting as allow_deep_nesting
+from baremetalisp.libraries.linker.reading import allow_deep_nesting as allow_deep_nesting
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS
 from baremetalisp.secure.lang.read.reader import Unfinished, read

@@ -6,7 +6,7 @@
 import textwrap
 from typing import NamedTuple
 
-from baremetalisp.libraries.units import LIBRARIES, Form, Unit, library
+from baremetalisp.libraries.linker.units import LIBRARIES, Form, Unit, library
 from baremetalisp.secure.lang.read.syntax import Node, round_items
 
 

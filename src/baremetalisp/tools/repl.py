@@ -10,11 +10,11 @@ from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.results import Outcome
 from baremetalisp.host.source_text import Form, split_forms
-from baremetalisp.libraries.linking import Linked, link
+from baremetalisp.libraries.linker.linking import Linked, link
+from baremetalisp.libraries.linker.reading import read_forms
+from baremetalisp.libraries.linker.units import IMPORT, folder_of
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.libraries.program import File, PlacedError, Program
-from baremetalisp.libraries.reading import read_forms
-from baremetalisp.libraries.units import IMPORT, folder_of
 from baremetalisp.secure.lang.read.keywords import SPECIAL_FORMS
 from baremetalisp.secure.lang.read.syntax import Atom, round_items
 from baremetalisp.tools.reference import library_with

@@ -9,8 +9,8 @@ from typing import Final
 from baremetalisp.cli.shared.diagnostics import Source
 from baremetalisp.cli.shared.output import STANDARD_STREAM, SourceError
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.linker.reading import decode, detect_encoding
 from baremetalisp.libraries.program import PlacedError
-from baremetalisp.libraries.reading import decode, detect_encoding
 
 # Well above any source, job, result or key, so that the exact limits are left to their readers.
 _MAX_FILE_BYTES: Final = 16 * 1024 * 1024

@@ -54,7 +54,7 @@ class RequestCommand(click.Command):
 def _keep_parameters(context: click.Context, option: click.Parameter, settings: tuple[str, ...]) -> None:
     parameters = context.meta.setdefault(_PARAMETERS, {})
     for setting in settings:
-        from baremetalisp.libraries.parameters import parse_parameter
+        from baremetalisp.libraries.linker.parameters import parse_parameter
 
         name, equals, literal = setting.partition("=")
         name = name.strip()
@@ -107,7 +107,7 @@ def chosen_parameters() -> dict[str, object]:
     """Return what the running command's --set and --time-zone bind."""
     parameters: dict[str, object] = dict(click.get_current_context().meta.get(_PARAMETERS, {}))
     if (zone := chosen_time_zone()) is not None:
-        from baremetalisp.libraries.parameters import parameter
+        from baremetalisp.libraries.linker.parameters import parameter
 
         if "zone" in parameters:
             raise BLispError("input", "--set and --time-zone both give zone", hint="leave one out")

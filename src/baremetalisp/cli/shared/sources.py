@@ -25,7 +25,7 @@ def resolve(
     """Return the source as it is to be sent. With `is_api` None, the text shows which it is."""
     if "import" not in source.text and not values:
         return source
-    from baremetalisp.libraries.linking import link
+    from baremetalisp.libraries.linker.linking import link
 
     if path is not None and (str(path) == STANDARD_STREAM or is_stream(path)):
         path = None

@@ -9,8 +9,8 @@ from typing import Final
 from lsprotocol import types
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.linker.units import IMPORT, LIBRARIES
 from baremetalisp.libraries.program import File, PlacedError
-from baremetalisp.libraries.units import IMPORT, LIBRARIES
 from baremetalisp.secure.lang.check.module import DataType, Macro, Module
 from baremetalisp.secure.lang.check.signatures import ATOMIC_TYPES
 from baremetalisp.secure.lang.check.tree import Kind, Variable

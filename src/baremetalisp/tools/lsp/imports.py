@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from lsprotocol import types
 
+from baremetalisp.libraries.linker.units import Unit
 from baremetalisp.libraries.program import File
-from baremetalisp.libraries.units import Unit
 from baremetalisp.secure.lang.source import Span
 from baremetalisp.tools.reference import entry_for
 

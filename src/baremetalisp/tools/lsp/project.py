@@ -7,9 +7,9 @@ from typing import Final, NamedTuple
 from pygls.uris import to_fs_path
 
 from baremetalisp.errors import BLispError
-from baremetalisp.libraries.linking import link
+from baremetalisp.libraries.linker.linking import link
+from baremetalisp.libraries.linker.units import Unit
 from baremetalisp.libraries.program import File, Program
-from baremetalisp.libraries.units import Unit
 from baremetalisp.secure.lang import prelude
 from baremetalisp.secure.lang.check.module import Module, Role
 from baremetalisp.secure.lang.source import Span

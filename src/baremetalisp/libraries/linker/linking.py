@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from baremetalisp.errors import BLispError
-from baremetalisp.libraries.mentions import Mention, Name, mentioned_by
-from baremetalisp.libraries.parameters import ARRAY, Parameter, parameter
+from baremetalisp.libraries.linker.mentions import Mention, Name, mentioned_by
+from baremetalisp.libraries.linker.parameters import ARRAY, Parameter, parameter
+from baremetalisp.libraries.linker.scopes import Scopes
+from baremetalisp.libraries.linker.units import IMPORT, Form, Loader, Unit
 from baremetalisp.libraries.program import File, Piece, Program
-from baremetalisp.libraries.scopes import Scopes
-from baremetalisp.libraries.units import IMPORT, Form, Loader, Unit
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.secure.lang.read.syntax import Node, Symbol, round_items
 from baremetalisp.secure.lang.source import Source, Span

@@ -4,10 +4,10 @@ import re
 from typing import Final, NamedTuple
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.linker.mentions import KEYWORDS
+from baremetalisp.libraries.linker.reading import read_forms
 from baremetalisp.libraries.literals import to_source
-from baremetalisp.libraries.mentions import KEYWORDS
 from baremetalisp.libraries.program import File
-from baremetalisp.libraries.reading import read_forms
 from baremetalisp.secure.lang.read.syntax import Bracket, Group, Node, Symbol, head_name
 from baremetalisp.secure.lang.source import Span
 

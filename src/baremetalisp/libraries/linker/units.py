@@ -8,14 +8,14 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Final
 
-from baremetalisp.libraries.mentions import Mention, Name, defined_by, mentioned_by
+from baremetalisp.libraries.linker.mentions import Mention, Name, defined_by, mentioned_by
+from baremetalisp.libraries.linker.reading import decode, read_forms
 from baremetalisp.libraries.program import File
-from baremetalisp.libraries.reading import decode, read_forms
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS
 from baremetalisp.secure.lang.read.syntax import Atom, Node, Symbol, head_name, round_items
 
-FOLDER: Final = Path(__file__).resolve().parent
+FOLDER: Final = Path(__file__).resolve().parents[1] / "sources"
 LIBRARIES: Final = ("stats", "calendar", "series", "signal", "reducer")
 IMPORT: Final = "import"
 

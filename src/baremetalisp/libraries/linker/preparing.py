@@ -45,7 +45,7 @@ def _resolved(
         raise BLispError("input", f"values must be a dict of names, not {type(values).__name__}")
     if "import" not in text and not values:
         return Program(text)
-    from baremetalisp.libraries.linking import link
+    from baremetalisp.libraries.linker.linking import link
 
     root = File("" if path is None else str(path), text.encode(errors="surrogatepass"), path)
     return link(root, values or {}, is_api, offers).program

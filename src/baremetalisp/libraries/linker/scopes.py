@@ -3,20 +3,20 @@
 from collections.abc import Mapping
 from functools import cache
 
-from baremetalisp.libraries.mentions import Name
-from baremetalisp.libraries.parameters import Parameter
-from baremetalisp.libraries.units import FOLDER, Form, Unit, own_file
+from baremetalisp.libraries.linker.mentions import Name
+from baremetalisp.libraries.linker.parameters import Parameter
+from baremetalisp.libraries.linker.units import FOLDER, Form, Unit, own_file
 from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS
 from baremetalisp.secure.lang.read.syntax import head_name, round_items
 
 
 def built_in_api() -> Unit:
-    return own_file(FOLDER.parent / "secure/service/natives/api.lisp")
+    return own_file(FOLDER.parents[1] / "secure/service/natives/api.lisp")
 
 
 @cache
 def _prelude_names() -> frozenset[Name]:
-    prelude = own_file(FOLDER.parent / "secure/lang/prelude.lisp")
+    prelude = own_file(FOLDER.parents[1] / "secure/lang/prelude.lisp")
     return frozenset(prelude.public)
 
 
