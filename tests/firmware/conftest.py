@@ -1,5 +1,5 @@
 import pytest
-from support.firmware import booted, misfit_image
+from support.emulated.firmware import booted, misfit_image
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,16 @@
 """The SMC interface: what Linux's driver expects, sessions, and calls that take long."""
 
 import pytest
-from support.firmware import WORD, Misfit, Probe, assert_powers_off, booted, evaluation, misfit_image, order
+from support.emulated.firmware import (
+    WORD,
+    Misfit,
+    Probe,
+    assert_powers_off,
+    booted,
+    evaluation,
+    misfit_image,
+    order,
+)
 
 from baremetalisp.host.backends.qemu.smc_client import SERVICE_PARAMETERS, Parameter, pack_message
 from baremetalisp.secure.platforms.firmware import optee

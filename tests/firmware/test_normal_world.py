@@ -1,7 +1,7 @@
 """What the normal world cannot do."""
 
 import pytest
-from support.firmware import WORD, Misfit, Probe, booted, order
+from support.emulated.firmware import WORD, Misfit, Probe, booted, order
 
 from baremetalisp.host.backends.qemu.smc_client import Parameter, pack_message
 from baremetalisp.secure.platforms.firmware import optee

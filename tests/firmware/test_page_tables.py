@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 import pytest
-from support.firmware import booted, evaluation
+from support.emulated.firmware import booted, evaluation
 
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import SERVICE_ARENA, SERVICE_CODE, SERVICE_STACK, Layout

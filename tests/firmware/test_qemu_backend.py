@@ -8,7 +8,7 @@ import sys
 import time
 
 import pytest
-from support.firmware import booted
+from support.emulated.firmware import booted
 from support.processes import cpu_ticks, state_of, wait_until
 
 from baremetalisp import BLispError, Device, OwnerKey

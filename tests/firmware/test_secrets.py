@@ -5,8 +5,8 @@ import struct
 import subprocess
 
 import pytest
-from support.debugger import PC
-from support.firmware import WORD, Misfit, Probe, booted, evaluation, order
+from support.emulated.debugger import PC
+from support.emulated.firmware import WORD, Misfit, Probe, booted, evaluation, order
 
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU

@@ -3,7 +3,7 @@
 import struct
 
 import pytest
-from support.firmware import evaluation
+from support.emulated.firmware import evaluation
 
 from baremetalisp.host.backends.qemu.smc_client import pack_message
 from baremetalisp.prim.memory import address_of

@@ -4,7 +4,7 @@ import re
 import time
 
 import pytest
-from support.firmware import Misfit, misfit_program, probe_program
+from support.emulated.firmware import Misfit, misfit_program, probe_program
 
 from baremetalisp import BLispError
 from baremetalisp.secure.platforms.firmware import system_calls as calls

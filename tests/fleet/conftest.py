@@ -2,7 +2,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support.tap import Tap
+from support.devices.tap import Tap
 
 from baremetalisp import OwnerKey
 from baremetalisp.fleet import gathering

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.commands import blisp
-from support.tap import Tap
+from support.devices.tap import Tap
 
 from baremetalisp.fleet import Agent, Fleet, mqtt
 from baremetalisp.fleet.refusals import decode_refusal

@@ -4,7 +4,7 @@ import struct
 
 import pytest
 from support.commands import blisp, spawn
-from support.tap import Tap
+from support.devices.tap import Tap
 
 from baremetalisp import Device, OwnerKey
 from benchmarks.broker import PATIENCE, SUM, Mosquitto, enrol, serving, wait_until

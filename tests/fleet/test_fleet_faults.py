@@ -5,7 +5,7 @@ import socket
 
 import pytest
 from support.commands import spawn
-from support.tap import Tap
+from support.devices.tap import Tap
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.fleet import Broker, Fleet, topics

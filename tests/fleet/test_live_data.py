@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import pytest
 from paho.mqtt import client as mqtt
 from support.commands import blisp
-from support.live import OWNER, new_device, running, stored, wait_for
+from support.devices.live import OWNER, new_device, running, stored, wait_for
 
 from baremetalisp import Device
 from baremetalisp.errors import BLispError

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from support.commands import ROOT, succeed
-from support.live import running
+from support.devices.live import running
 
 from baremetalisp import Device
 from baremetalisp.fleet.payloads import PayloadReader, Subscription

@@ -2,7 +2,7 @@
 
 import cbor2
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
-from support.stock_cose import make_job
+from support.devices.stock_cose import make_job
 
 from baremetalisp.errors import BLispError
 from baremetalisp.owner import DevicePublicKey

@@ -5,8 +5,8 @@ import random
 import cbor2
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-from support.service import Bench, ModelBoard, packed
-from support.stock_cose import sign1
+from support.devices.service import Bench, ModelBoard, packed
+from support.devices.stock_cose import sign1
 
 from baremetalisp.owner import OwnerKey, open_result
 from baremetalisp.secure.lang.diagnostics import ErrorKind

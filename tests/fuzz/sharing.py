@@ -1,10 +1,20 @@
 """Changes, batches and jobs from every kind of key, with payloads that the target signs and encrypts."""
 
 import cbor2
-from support import household
-from support.household import DAY, METER, OWNER, READER, RECOVERY, RESEARCHER, TOTAL, ClockedBoard, Household
-from support.service import packed
-from support.stock_cose import sign1
+from support.devices import household
+from support.devices.household import (
+    DAY,
+    METER,
+    OWNER,
+    READER,
+    RECOVERY,
+    RESEARCHER,
+    TOTAL,
+    ClockedBoard,
+    Household,
+)
+from support.devices.service import packed
+from support.devices.stock_cose import sign1
 
 from baremetalisp.owner.decoding import decode_cbor, decode_json
 from baremetalisp.owner.envelope import encrypt_for

@@ -2,8 +2,8 @@
 
 import random
 
-from support.nor import Board, Cut, NorFlash, PowerCut
-from support.stores import JOB, append, new_store, readings_of, rows, sample, state_of
+from support.devices.nor import Board, Cut, NorFlash, PowerCut
+from support.store.stores import JOB, append, new_store, readings_of, rows, sample, state_of
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
 from baremetalisp.secure.service.store.store import open_store

@@ -1,5 +1,5 @@
 import pytest
-from support.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
+from support.language.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
 
 from baremetalisp import BLispError, Device
 

@@ -1,5 +1,5 @@
 import pytest
-from support.conformance import reference
+from support.language.conformance import reference
 
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.lang.natives import NativeSignature

@@ -1,7 +1,7 @@
 """Programs of release 1 that use the names which the prelude has gained since. Each keeps its result."""
 
 import pytest
-from support.conformance import reference
+from support.language.conformance import reference
 
 from baremetalisp.tools.analysis import analyse_prelude
 

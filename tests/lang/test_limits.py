@@ -1,5 +1,5 @@
 import pytest
-from support.conformance import answer
+from support.language.conformance import answer
 
 from baremetalisp import BLispError
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from support.conformance import reference
+from support.language.conformance import reference
 
 MANUAL = (Path(__file__).parents[2] / "docs/language.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```lisp\n(.*?)```", MANUAL, re.DOTALL)

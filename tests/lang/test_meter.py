@@ -1,7 +1,7 @@
 """Pacing fuel, paying for registers, and applying a closure on a machine of its own."""
 
 import pytest
-from support.conformance import DefaultHandler, reference, reference_api
+from support.language.conformance import DefaultHandler, reference, reference_api
 
 from baremetalisp.secure.lang.check.module import Module, Role
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault

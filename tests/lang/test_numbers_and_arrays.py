@@ -5,7 +5,7 @@ import random
 import struct
 
 import pytest
-from support.conformance import answer, assert_matches_reference
+from support.language.conformance import answer, assert_matches_reference
 
 from baremetalisp.secure.lang.literals import float_text
 

@@ -1,8 +1,8 @@
 """The optimiser changes a request's fuel and nothing else."""
 
 import pytest
-from support.conformance import DefaultHandler, assert_matches_reference, reference
-from support.generated import request
+from support.language.conformance import DefaultHandler, assert_matches_reference, reference
+from support.language.generated import request
 
 from baremetalisp.secure.lang import program
 from baremetalisp.secure.lang.compile import linker

@@ -2,8 +2,8 @@ import math
 
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support.conformance import SUITES, assert_matches_reference, reference
-from support.programs import INTEGERS, typed_programs
+from support.language.conformance import SUITES, assert_matches_reference, reference
+from support.language.programs import INTEGERS, typed_programs
 
 from baremetalisp.host.values import parse_value, to_source
 

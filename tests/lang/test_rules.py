@@ -1,8 +1,8 @@
 """The language's rules, beyond the conformance cases."""
 
 import pytest
-from support.conformance import answer, assert_matches_reference
-from support.rules import API, RULES
+from support.language.conformance import answer, assert_matches_reference
+from support.language.rules import API, RULES
 
 CASES = [pytest.param(*rule, id=f"line-{number}") for number, rule in RULES.items()]
 

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from support.conformance import reference_api
+from support.language.conformance import reference_api
 
 from baremetalisp.secure.lang import bytecode
 

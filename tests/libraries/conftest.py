@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from support.analytics import Asker
+from support.language.analytics import Asker
 
 
 @pytest.fixture(autouse=True)

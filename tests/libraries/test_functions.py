@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
-from support.analytics import Sample, close
+from support.language.analytics import Sample, close
 
 from baremetalisp import BLispError, Data
 from baremetalisp.libraries.literals import Array

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
-from support.analytics import RECIPES, Asker, Sample, close
 from support.commands import SEATTLE, succeed
+from support.language.analytics import RECIPES, Asker, Sample, close
 
 from baremetalisp import BLispError
 

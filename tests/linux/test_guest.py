@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
-from support.guest import Guest, python_command
+from support.emulated.guest import Guest, python_command
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.owner import open_result, sign_job

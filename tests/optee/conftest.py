@@ -1,7 +1,7 @@
 from contextlib import closing
 
 import pytest
-from support.optee_guest import OpteeGuest
+from support.emulated.optee_guest import OpteeGuest
 
 
 @pytest.fixture(scope="package")

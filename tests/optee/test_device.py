@@ -14,9 +14,9 @@ from threading import Thread
 
 import pytest
 from support.commands import EXAMPLES, ROOT, SEATTLE, blisp, succeed
+from support.emulated.guest import PATIENCE_SECONDS
+from support.emulated.optee_guest import OpteeGuest
 from support.errors import refused
-from support.guest import PATIENCE_SECONDS
-from support.optee_guest import OpteeGuest
 
 from baremetalisp import BLispError, DevicePublicKey, OwnerKey
 from baremetalisp.owner import Configure, Grant, open_result, sign_job, sign_update, verify_token

@@ -3,9 +3,9 @@
 import random
 
 import pytest
-from support.nor import Board, PowerCut
-from support.optee_model import Model
-from support.stores import SETTINGS, append, readings_of, refuses, sample
+from support.devices.nor import Board, PowerCut
+from support.emulated.optee_model import Model
+from support.store.stores import SETTINGS, append, readings_of, refuses, sample
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
 from baremetalisp.secure.platforms.optee.flash import LIST_NAME, SECTOR_BYTES, ObjectFlash

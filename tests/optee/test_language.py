@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import pytest
 from lang.test_limits import *  # noqa: F403
-from support.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
+from support.language.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
 
 from baremetalisp import BLispError
 from baremetalisp.secure.wire.messages import StartThrowAway

@@ -4,7 +4,7 @@ from itertools import product
 
 import cbor2
 import pytest
-from support.optee_model import Call, Model, NoMoreCalls
+from support.emulated.optee_model import Call, Model, NoMoreCalls
 
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.optee.platform import OpteePlatform

@@ -5,8 +5,8 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.devices.stock_cose import sign1
 from support.errors import refused
-from support.stock_cose import sign1
 
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result, verify_token
 from baremetalisp.owner.decoding import decode_cbor, decode_json

@@ -7,8 +7,8 @@ import cbor2
 import pytest
 from cryptography.hazmat.primitives import hpke
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from support.devices.stock_cose import sign1
 from support.errors import refused
-from support.stock_cose import sign1
 
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result, verify_token
 from baremetalisp.secure.wire.formats import RESULT_AAD, TOKEN_AAD, TOKEN_PROFILE

@@ -3,7 +3,7 @@
 import base64
 
 import pytest
-from support.guest import Guest
+from support.emulated.guest import Guest
 
 from baremetalisp import DevicePublicKey, OwnerKey
 from baremetalisp.owner import open_result, sign_job

@@ -7,7 +7,7 @@ import subprocess
 from contextlib import closing, contextmanager
 
 import pytest
-from support.firmware import WORD, Misfit, Probe, booted, misfit_image, order
+from support.emulated.firmware import WORD, Misfit, Probe, booted, misfit_image, order
 
 from baremetalisp import BLispError
 from baremetalisp.host.backends import qemu

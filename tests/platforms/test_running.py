@@ -5,9 +5,9 @@ import os
 from functools import partial
 
 import pytest
-from support.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
+from support.emulated.firmware import assert_powers_off
 from support.errors import refused
-from support.firmware import assert_powers_off
+from support.language.conformance import BAD_APIS, SUITES, answer, assert_matches_reference
 
 from baremetalisp import OwnerKey
 from baremetalisp.cli.main import run

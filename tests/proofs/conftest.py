@@ -3,7 +3,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from support.proofs import Binary, planted
+from support.proving.proofs import Binary, planted
 
 from baremetalisp.aot.toolchain import RUNTIME
 

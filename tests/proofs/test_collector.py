@@ -1,8 +1,8 @@
 """A whole collection of a small heap, whatever its objects point to. docs/verification.md gives the bound."""
 
 import pytest
-from support.proofs import Counterexample, compiled_runtime, word
-from support.symbolic import STACK_TOP, bit
+from support.proving.proofs import Counterexample, compiled_runtime, word
+from support.proving.symbolic import STACK_TOP, bit
 from z3 import UGE, ULT, And, BitVecVal, Or
 
 from baremetalisp.aot.toolchain import Target

@@ -4,8 +4,8 @@ from functools import cache, partial
 from pathlib import Path
 
 import pytest
-from support.proofs import Counterexample, compiled_firmware, end_of, inside, word
-from support.symbolic import bit
+from support.proving.proofs import Counterexample, compiled_firmware, end_of, inside, word
+from support.proving.symbolic import bit
 from z3 import ULE, ULT, And, BitVecVal, Extract, If, Not, Or, ZeroExt
 
 from baremetalisp.secure.platforms.firmware.descriptors import Owner, Use

@@ -1,7 +1,7 @@
 """The functions by which the VM reads and writes its registers, called as the compiler calls them."""
 
 import pytest
-from support.proofs import Counterexample, compiled_runtime, exact, word
+from support.proving.proofs import Counterexample, compiled_runtime, exact, word
 from z3 import And, If, Not, Or
 
 pytestmark = pytest.mark.proofs

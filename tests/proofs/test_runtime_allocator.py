@@ -3,8 +3,8 @@
 import struct
 
 import pytest
-from support.proofs import Counterexample, exact, word
-from support.symbolic import PRODUCT, bit
+from support.proving.proofs import Counterexample, exact, word
+from support.proving.symbolic import PRODUCT, bit
 from z3 import UGE, UGT, ULE, ULT, And, BitVecVal, Extract, Implies, LShR, Not, ZeroExt
 
 pytestmark = pytest.mark.proofs

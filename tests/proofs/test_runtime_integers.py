@@ -4,8 +4,8 @@ import operator
 
 import pytest
 import z3
-from support.proofs import Counterexample, exact, word
-from support.symbolic import PRODUCT, QUOTIENT, product_facts, quotient_facts, solve
+from support.proving.proofs import Counterexample, exact, word
+from support.proving.symbolic import PRODUCT, QUOTIENT, product_facts, quotient_facts, solve
 from z3 import And, BitVecVal, Extract, If, Not, Or
 
 pytestmark = pytest.mark.proofs

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
-from support.proofs import COPIERS, Counterexample, compiled_firmware, word
+from support.proving.proofs import COPIERS, Counterexample, compiled_firmware, word
 from z3 import ULE, ULT, And, BitVecVal, Implies, Or
 
 from baremetalisp.secure.platforms.firmware import header

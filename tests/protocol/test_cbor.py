@@ -3,7 +3,7 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.stock_cose import EDDSA, sign1
+from support.devices.stock_cose import EDDSA, sign1
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
 from baremetalisp.secure.wire import cbor, cose

@@ -1,7 +1,7 @@
 import itertools
 
 import pytest
-from support.household import ClockedBoard, Household
+from support.devices.household import ClockedBoard, Household
 
 from baremetalisp import Device, OwnerKey
 

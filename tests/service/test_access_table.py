@@ -1,9 +1,19 @@
 """Every kind of key against every operation. The expected table is the one in docs/security.md."""
 
 import pytest
-from support import household
 from support.commands import ROOT
-from support.household import BUYER, METER, OWNER, READER, RECOVERY, RESEARCHER, STRANGER, TOTAL, outcome
+from support.devices import household
+from support.devices.household import (
+    BUYER,
+    METER,
+    OWNER,
+    READER,
+    RECOVERY,
+    RESEARCHER,
+    STRANGER,
+    TOTAL,
+    outcome,
+)
 
 from baremetalisp.owner import Configure, Grant, Revoke, Transfer, Wipe, sign_update
 from baremetalisp.secure.wire import messages, replies

@@ -1,8 +1,8 @@
 """An append is one transaction, however many messages carry it."""
 
 import pytest
+from support.devices.service import packed
 from support.errors import refused
-from support.service import packed
 
 from baremetalisp.secure.wire import messages, replies
 

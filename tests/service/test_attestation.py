@@ -4,8 +4,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from support.devices.service import Bench, ModelBoard
 from support.errors import refused
-from support.service import Bench, ModelBoard
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.owner import Grant, sign_job, verify_token

@@ -4,8 +4,8 @@ import subprocess
 import sys
 
 import pytest
+from support.devices.service import Bench, ModelBoard
 from support.errors import refused
-from support.service import Bench, ModelBoard
 
 from baremetalisp.owner import sign_update
 from baremetalisp.secure.lang.values import UNIT

@@ -1,7 +1,7 @@
 """What a device with a damaged store still tells and does."""
 
+from support.devices.service import Bench
 from support.errors import refused
-from support.service import Bench
 
 from baremetalisp.owner import sign_job, sign_salvage
 from baremetalisp.secure.service.store.series.chunks import read_page

@@ -1,8 +1,7 @@
 """Readers, appenders and revocations."""
 
 import pytest
-from support.errors import refused
-from support.household import (
+from support.devices.household import (
     DAY,
     METER,
     OWNER,
@@ -17,7 +16,8 @@ from support.household import (
     key_named,
     private_sum,
 )
-from support.service import packed
+from support.devices.service import packed
+from support.errors import refused
 
 from baremetalisp import BLispError, Device
 from baremetalisp.owner import (

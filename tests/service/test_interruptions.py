@@ -3,8 +3,8 @@
 import itertools
 
 import pytest
-from support.nor import Cut, PowerCut
-from support.service import Bench
+from support.devices.nor import Cut, PowerCut
+from support.devices.service import Bench
 
 from baremetalisp import BLispError
 from baremetalisp.owner import sign_job, sign_salvage, sign_update

@@ -1,8 +1,8 @@
 """Who may change a device, and what a replay does."""
 
 import pytest
+from support.devices.service import Bench
 from support.errors import refused
-from support.service import Bench
 
 from baremetalisp import Device, DevicePublicKey, OwnerKey
 from baremetalisp.owner import open_result, sign_job

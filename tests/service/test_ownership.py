@@ -3,8 +3,7 @@
 import itertools
 
 import pytest
-from support.errors import refused
-from support.household import (
+from support.devices.household import (
     BUYER,
     DAY,
     METER,
@@ -16,7 +15,8 @@ from support.household import (
     outcome,
     private_sum,
 )
-from support.nor import Cut, PowerCut
+from support.devices.nor import Cut, PowerCut
+from support.errors import refused
 
 from baremetalisp.owner import Configure, Grant, Revoke, Transfer, Wipe, sign_update
 from baremetalisp.secure.service.access import changes

@@ -2,9 +2,18 @@
 
 import cbor2
 import pytest
+from support.devices.household import (
+    OWNER,
+    READER,
+    READINGS,
+    STRANGER,
+    TOTAL,
+    ClockedBoard,
+    Household,
+    private_sum,
+)
+from support.devices.stock_cose import sign1
 from support.errors import refused
-from support.household import OWNER, READER, READINGS, STRANGER, TOTAL, ClockedBoard, Household, private_sum
-from support.stock_cose import sign1
 
 from baremetalisp import Device
 from baremetalisp.owner import Configure, Grant, open_result, sign_update

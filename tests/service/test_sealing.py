@@ -3,8 +3,8 @@
 import hashlib
 
 import pytest
+from support.devices.service import Bench
 from support.errors import refused
-from support.service import Bench
 
 from baremetalisp import Device
 from baremetalisp.owner import open_result, sign_job

@@ -1,6 +1,6 @@
 import pytest
+from support.devices.service import Bench
 from support.errors import refused
-from support.service import Bench
 
 
 @pytest.fixture

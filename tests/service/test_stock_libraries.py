@@ -5,8 +5,15 @@ import pytest
 from cryptography.exceptions import InvalidSignature, InvalidTag
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from cryptography.hazmat.primitives.serialization import load_pem_public_key
+from support.devices.stock_cose import (
+    lines_of,
+    load_private_keys,
+    make_job,
+    plaintext_of,
+    sign1,
+    verified_payload,
+)
 from support.errors import refused
-from support.stock_cose import lines_of, load_private_keys, make_job, plaintext_of, sign1, verified_payload
 
 from baremetalisp import DevicePublicKey, OwnerKey
 from baremetalisp.owner import open_result, sign_job

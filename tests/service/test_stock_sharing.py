@@ -8,9 +8,9 @@ from cryptography.hazmat.primitives import hpke
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PublicKey
 from nacl.bindings import crypto_sign_ed25519_pk_to_curve25519
+from support.devices.household import METER, OWNER, READER, STRANGER, TOTAL, private_sum
+from support.devices.stock_cose import lines_of, plaintext_of, sign1, verified_payload
 from support.errors import refused
-from support.household import METER, OWNER, READER, STRANGER, TOTAL, private_sum
-from support.stock_cose import lines_of, plaintext_of, sign1, verified_payload
 
 from baremetalisp import Device
 

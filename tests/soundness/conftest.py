@@ -1,5 +1,5 @@
 import pytest
-from support.soundness import build
+from support.proving.soundness import build
 
 
 @pytest.fixture(scope="session")

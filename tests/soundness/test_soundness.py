@@ -7,10 +7,10 @@ from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
-from support.conformance import BAD_APIS, SUITES
-from support.programs import typed_programs
-from support.rules import API, RULES
-from support.soundness import PROOFS, Case, ask, mutants, verdicts
+from support.language.conformance import BAD_APIS, SUITES
+from support.language.programs import typed_programs
+from support.language.rules import API, RULES
+from support.proving.soundness import PROOFS, Case, ask, mutants, verdicts
 
 from baremetalisp.libraries.linker.linking import link
 from baremetalisp.libraries.linker.units import FOLDER, library

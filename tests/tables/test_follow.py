@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
-from support.live import OWNER, new_device, running, stored, wait_for
+from support.devices.live import OWNER, new_device, running, stored, wait_for
 
 from baremetalisp import Device, OwnerKey
 from baremetalisp.errors import BLispError

@@ -4,8 +4,8 @@ import hashlib
 from functools import partial
 
 import pytest
-from support.conformance import SUITES, reference, wrong_answers
 from support.errors import refused
+from support.language.conformance import SUITES, reference, wrong_answers
 
 from baremetalisp import Device, OwnerKey
 from baremetalisp.host.backends import native

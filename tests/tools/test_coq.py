@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 from support.commands import EXAMPLES, ROOT, blisp, succeed
-from support.conformance import SUITES, reference
-from support.coq import coqc, disagreements, exported
+from support.language.conformance import SUITES, reference
+from support.proving.coq import coqc, disagreements, exported
 
 from baremetalisp.host.source_text import split_forms
 from baremetalisp.secure.lang.limits import MAX_NESTING

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.commands import ROOT, blisp, succeed
-from support.conformance import SUITES, reference
+from support.language.conformance import SUITES, reference
 
 from baremetalisp import BLispError
 from baremetalisp.secure.lang.limits import MAX_NESTING

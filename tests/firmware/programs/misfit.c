@@ -1,5 +1,5 @@
 /* A service for tests, which does whatever a request of five words says, however ill-advised. Its reply is the
-   result, and how many requests it has had since it started. tests/support/firmware.py has the same numbers. */
+   result, and how many requests it has had since it started. tests/support/emulated/firmware.py has the same numbers. */
 #include <stdint.h>
 
 typedef uint64_t u64;

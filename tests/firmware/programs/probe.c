@@ -1,5 +1,5 @@
 /* A normal world for tests. It relays SMCs as the real relay does, and also has commands of its own, which
-   tests/support/firmware.py numbers in the same way. It runs on the qemu board, with its MMU off. */
+   tests/support/emulated/firmware.py numbers in the same way. It runs on the qemu board, with its MMU off. */
 #include <stdint.h>
 
 typedef uint64_t u64;

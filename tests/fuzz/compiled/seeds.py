@@ -5,7 +5,7 @@ import struct
 import cbor2
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-from support.conformance import SUITES
+from support.language.conformance import SUITES
 
 from baremetalisp.libraries import prepare
 from baremetalisp.owner import Configure, Grant, OwnerKey, Revoke, Transfer, Wipe

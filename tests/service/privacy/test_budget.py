@@ -5,8 +5,7 @@ import itertools
 import random
 
 import pytest
-from support.errors import refused
-from support.household import (
+from support.devices.household import (
     DAY,
     METER,
     NO_NOISE,
@@ -16,7 +15,8 @@ from support.household import (
     outcome,
     private_sum,
 )
-from support.nor import Cut, PowerCut
+from support.devices.nor import Cut, PowerCut
+from support.errors import refused
 
 from baremetalisp.owner import Grant, sign_job
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault

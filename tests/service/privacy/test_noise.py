@@ -6,7 +6,7 @@ from collections import Counter
 import opendp.prelude as dp
 import pytest
 from scipy import stats
-from support.household import RESEARCHER, private_sum
+from support.devices.household import RESEARCHER, private_sum
 
 from baremetalisp.secure.service.privacy.noise import Noise
 

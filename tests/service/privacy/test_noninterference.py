@@ -3,7 +3,16 @@
 import random
 
 import pytest
-from support.household import DAY, METER, NO_NOISE, OWNER, RESEARCHER, ClockedBoard, Household, private_sum
+from support.devices.household import (
+    DAY,
+    METER,
+    NO_NOISE,
+    OWNER,
+    RESEARCHER,
+    ClockedBoard,
+    Household,
+    private_sum,
+)
 
 from baremetalisp import Device
 from baremetalisp.owner import Grant, open_result

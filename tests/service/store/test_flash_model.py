@@ -1,5 +1,5 @@
 import pytest
-from support.nor import Cut, NorFlash, PowerCut
+from support.devices.nor import Cut, NorFlash, PowerCut
 
 
 @pytest.mark.parametrize("operations", range(8))

@@ -1,8 +1,8 @@
 import random
 
 import pytest
-from support.nor import Board, NorFlash
-from support.stores import SETTINGS, append, new_store, readings_of, refuses, reopen, sample
+from support.devices.nor import Board, NorFlash
+from support.store.stores import SETTINGS, append, new_store, readings_of, refuses, reopen, sample
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.service.store.store import create_store

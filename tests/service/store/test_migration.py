@@ -5,8 +5,8 @@ import itertools
 from pathlib import Path
 
 import pytest
-from support.nor import Cut, NorFlash, PowerCut
-from support.stores import JOB, SETTINGS, append, open_on, readings_of, refuses, sample, state_of
+from support.devices.nor import Cut, NorFlash, PowerCut
+from support.store.stores import JOB, SETTINGS, append, open_on, readings_of, refuses, sample, state_of
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.service.store.flash.header import read_header

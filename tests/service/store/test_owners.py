@@ -3,8 +3,8 @@
 import dataclasses
 
 import pytest
-from support.nor import NorFlash
-from support.stores import (
+from support.devices.nor import NorFlash
+from support.store.stores import (
     JOB,
     SETTINGS,
     append,

@@ -5,8 +5,8 @@ import functools
 import itertools
 
 import pytest
-from support.nor import Cut, NorFlash, PowerCut
-from support.stores import (
+from support.devices.nor import Cut, NorFlash, PowerCut
+from support.store.stores import (
     JOB,
     append,
     flash_of,

@@ -5,8 +5,8 @@ import random
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.nor import NorFlash
-from support.stores import append, fill, flash_of, new_store, open_on, readings_of, reopen, rows, sample
+from support.devices.nor import NorFlash
+from support.store.stores import append, fill, flash_of, new_store, open_on, readings_of, reopen, rows, sample
 
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST

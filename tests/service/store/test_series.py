@@ -4,8 +4,8 @@ import tracemalloc
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.nor import Board, NorFlash
-from support.stores import (
+from support.devices.nor import Board, NorFlash
+from support.store.stores import (
     JOB,
     SETTINGS,
     append,

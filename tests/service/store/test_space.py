@@ -1,8 +1,8 @@
 import random
 
 import pytest
-from support.nor import NorFlash
-from support.stores import (
+from support.devices.nor import NorFlash
+from support.store.stores import (
     JOB,
     append,
     fill,

@@ -15,6 +15,6 @@ API = """
 (macro hidden ((_ $x) $x))
 (defun hidden () (Pure (-> () Int)) 42)
 """
-LINES = (Path(__file__).parents[1] / "lang/rules.txt").read_text(encoding="utf-8").splitlines()
+LINES = (Path(__file__).parents[2] / "lang/rules.txt").read_text(encoding="utf-8").splitlines()
 # By line number: the request, and its last printed value or the kind of its error.
 RULES = {number: line.split(" ==> ") for number, line in enumerate(LINES, 1) if line and line[0] != "#"}

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from dataclasses import dataclass
 
-from support.nor import PowerCut
+from support.devices.nor import PowerCut
 
 from baremetalisp.prim import tee
 from baremetalisp.secure.platforms.firmware.optee import ERROR_ITEM_NOT_FOUND, FUNCTION_REQUEST, SUCCESS

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import z3
 from elftools.elf.elffile import ELFFile
-from support.symbolic import LANGUAGE, STACK_TOP, Path, explore, solve
+from support.proving.symbolic import LANGUAGE, STACK_TOP, Path, explore, solve
 
 from baremetalisp.aot.build import Profile, Program, translate
 from baremetalisp.aot.toolchain import RUNTIME, Target, c_compiler

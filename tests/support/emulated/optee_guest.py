@@ -6,7 +6,7 @@ import shutil
 import signal
 from pathlib import Path
 
-from support.guest import Guest
+from support.emulated.guest import Guest
 
 from baremetalisp import BLispError, Device
 from baremetalisp.host.backends.base import Connection, Setup

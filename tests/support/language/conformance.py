@@ -12,7 +12,7 @@ from baremetalisp.secure.lang.program import evaluate, load_api
 from baremetalisp.secure.service.natives.builtin_api import CALL_RUST_SIGNATURE, log_and_add
 from baremetalisp.secure.service.natives.context import Access, Context
 
-FOLDER = Path(__file__).parents[1] / "conformance"
+FOLDER = Path(__file__).parents[2] / "conformance"
 FILES = {path.stem: json.loads(path.read_text(encoding="utf-8")) for path in sorted(FOLDER.glob("*.json"))}
 BAD_APIS = FILES.pop("bad-api")["apis"]
 SUITES = FILES

@@ -6,8 +6,8 @@ import random
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
-from support.nor import NorFlash
-from support.service import Bench, ModelBoard
+from support.devices.nor import NorFlash
+from support.devices.service import Bench, ModelBoard
 
 from baremetalisp import BLispError
 from baremetalisp.owner import (

@@ -9,7 +9,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from support.debugger import Debugger
+from support.emulated.debugger import Debugger
 
 from baremetalisp import OwnerKey
 from baremetalisp.host.backends import qemu
@@ -25,7 +25,7 @@ from baremetalisp.secure.wire.replies import decode_reply
 from baremetalisp.toolchain import assemble, firmware
 from baremetalisp.toolchain.cache import cached_build
 
-PROGRAMS = Path(__file__).parent.parent / "firmware" / "programs"
+PROGRAMS = Path(__file__).parents[2] / "firmware" / "programs"
 WORD = 2**64
 
 Probe = enum.IntEnum(

@@ -3,7 +3,7 @@
 import os
 import struct
 
-from support.nor import NorFlash
+from support.devices.nor import NorFlash
 
 from baremetalisp.host.channel import expect
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job

@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from support.conformance import reference_api
-from support.coq import coqc
-from support.typed_trees import Layer, listed, shown
+from support.language.conformance import reference_api
+from support.proving.coq import coqc
+from support.proving.typed_trees import Layer, listed, shown
 
 from baremetalisp.host.values import parse_value
 from baremetalisp.secure.lang.check.module import Module, Role
@@ -21,7 +21,7 @@ from baremetalisp.secure.lang.read.syntax import Group
 from baremetalisp.secure.service.natives.builtin_api import CALL_RUST_SIGNATURE
 from baremetalisp.tools.analysis import Analysis, analyse_prelude, analyse_request
 
-PROOFS = Path(__file__).parents[2] / "proofs"
+PROOFS = Path(__file__).parents[3] / "proofs"
 NATIVES = [NativeSignature(CALL_RUST, CALL_RUST_SIGNATURE)]
 # Coq takes some twenty steps for each unit of fuel, and has no limits of its own to compare.
 FUEL = 20_000

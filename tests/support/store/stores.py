@@ -3,7 +3,7 @@
 import struct
 
 import pytest
-from support.nor import Board, NorFlash
+from support.devices.nor import Board, NorFlash
 
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.store.flash.header import Settings

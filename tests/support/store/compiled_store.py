@@ -7,8 +7,8 @@ import struct
 from pathlib import Path
 from types import SimpleNamespace
 
-from support import store_driver as driver
-from support.nor import Board, PowerCut
+from support.devices.nor import Board, PowerCut
+from support.store import store_driver as driver
 
 from baremetalisp.aot.build import Profile, Program, Target, link, translate
 from baremetalisp.host.backends import native
