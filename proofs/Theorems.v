@@ -1,4 +1,4 @@
-(* What is proved about BLisp. docs/soundness.md says it in words. *)
+(* What is proved about BLisp. docs/audit/soundness.md says it in words. *)
 
 From BLisp Require Export Safety Confinement Checker.
 

@@ -4,7 +4,7 @@
  *     blisp-client eval '(+ 1 2)'
  *     blisp-client submit JOB RESULT
  *
- * docs/linux.md describes the two commands of a session, and docs/formats.md the messages.
+ * docs/reference/linux.md describes the two commands of a session, and docs/reference/formats.md the messages.
  */
 #include <errno.h>
 #include <stdint.h>

@@ -26,7 +26,7 @@ def test_table_of_trusted_code_is_the_count():
         [sys.executable, ROOT / "scripts/count-trusted-code"], capture_output=True, text=True
     )
     assert counted.returncode == 0, counted.stderr
-    page = (ROOT / "docs/trusted-code.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/audit/trusted-code.md").read_text(encoding="utf-8")
     assert counted.stdout in page, "run scripts/count-trusted-code --write"
 
 
@@ -40,6 +40,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_page_is_listed_in_the_readme_and_every_command_in_the_manual():
-    readme, manual = prose(ROOT / "README.md"), prose(ROOT / "docs/cli.md")
+    readme, manual = prose(ROOT / "README.md"), prose(ROOT / "docs/reference/cli.md")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
     assert [command for command in COMMANDS if f"`{command}`" not in manual] == []

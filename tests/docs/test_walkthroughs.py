@@ -14,7 +14,7 @@ from support.commands import ROOT, SEATTLE, succeed
 from baremetalisp import Device, OwnerKey
 from baremetalisp.tools import reference
 
-LIBRARIES = (ROOT / "docs/libraries.md").read_text(encoding="utf-8")
+LIBRARIES = (ROOT / "docs/reference/libraries.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture(autouse=True)
@@ -50,7 +50,7 @@ def follow(page):
 
 def test_tutorial():
     shutil.copy(SEATTLE, ".")
-    assert follow("docs/tutorial.md") > 20
+    assert follow("docs/guide/tutorial.md") > 20
 
 
 def test_readme():

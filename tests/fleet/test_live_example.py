@@ -1,4 +1,4 @@
-"""The examples in docs/live-data.md work as they are printed."""
+"""The examples in docs/reference/live-data.md work as they are printed."""
 
 import re
 import shlex

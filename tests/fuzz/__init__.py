@@ -1,3 +1,3 @@
-"""Coverage-guided fuzzing. Each target is a module with `seeds()` and `run(data)`; see docs/fuzzing.md."""
+"""Coverage-guided fuzzing. Each target is a module with `seeds()` and `run(data)`; see docs/audit/fuzzing.md."""
 
 TARGETS = ["language", "cose", "messages", "sharing", "store", "smc"]

@@ -1,4 +1,4 @@
-"""The examples of docs/language.md give what their comments say."""
+"""The examples of docs/reference/language.md give what their comments say."""
 
 import re
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support.language.conformance import reference
 
-MANUAL = (Path(__file__).parents[2] / "docs/language.md").read_text(encoding="utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs/reference/language.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```lisp\n(.*?)```", MANUAL, re.DOTALL)
 
 

@@ -1,4 +1,4 @@
-"""docs/vm.md describes the instructions that there are."""
+"""docs/audit/vm.md describes the instructions that there are."""
 
 import re
 from pathlib import Path

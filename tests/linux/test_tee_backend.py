@@ -17,7 +17,7 @@ def driver(monkeypatch, tmp_path):
 def test_machine_without_the_driver_is_told_where_the_backend_runs():
     with refused("device", "No such file") as raised:
         Device.start(backend="tee")
-    assert "docs/linux.md" in raised.value.hint
+    assert "docs/reference/linux.md" in raised.value.hint
 
 
 def test_file_that_is_no_driver_is_a_device_error_and_leaves_no_folder(driver, tmp_path):

@@ -1,4 +1,4 @@
-"""Each step of the allocator, from any state that the bounds in docs/verification.md allow."""
+"""Each step of the allocator, from any state that the bounds in docs/audit/verification.md allow."""
 
 import struct
 

@@ -1,4 +1,4 @@
-"""Every kind of key against every operation. The expected table is the one in docs/security.md."""
+"""Every kind of key against every operation. The expected table is the one in docs/audit/security.md."""
 
 import pytest
 from support.commands import ROOT
@@ -94,7 +94,11 @@ MARKS = {"yes": "yes", "denied": "no", "verification": "–"}  # noqa: RUF001
 
 def documented():
     lines = (
-        (ROOT / "docs/security.md").read_text().split("\n| Key | Compute |")[1].split("\n\n")[0].split("\n")
+        (ROOT / "docs/audit/security.md")
+        .read_text()
+        .split("\n| Key | Compute |")[1]
+        .split("\n\n")[0]
+        .split("\n")
     )
     heading = ["Compute", *(cell.strip() for cell in lines[0].strip(" |").split("|"))]
     rows = [[cell.strip() for cell in line.strip(" |").split("|")] for line in lines[2:]]

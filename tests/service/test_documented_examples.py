@@ -1,4 +1,4 @@
-"""The examples in docs/formats.md and docs/writing-an-api.md work as they are printed."""
+"""The examples in docs/reference/formats.md and docs/reference/writing-an-api.md work as they are printed."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The theorems of proofs/, and their ties to the real checker and VM. See docs/soundness.md."""
+"""The theorems of proofs/, and their ties to the real checker and VM. See docs/audit/soundness.md."""
 
 import inspect
 import re

@@ -1,4 +1,4 @@
-"""The MQTT topics. docs/fleet.md describes them for other clients.
+"""The MQTT topics. docs/reference/fleet.md describes them for other clients.
 
 A device is named by its public key in hex, and a request by random bytes that the collector chose.
 """

@@ -49,7 +49,7 @@ class Protections:
                 raise BLispError("input", f"there is no protection {aspect!r}", hint=hint)
         lacking = [f"{each} ({getattr(self, each)})" for each in wanted if getattr(self, each) != "yes"]
         if lacking:
-            hint = "docs/optee.md says what a board needs in order to answer yes"
+            hint = "docs/reference/optee.md says what a board needs in order to answer yes"
             if self.emulator == "yes":
                 hint = "it is an emulator, which protects nothing from whoever runs it"
             message = f"the device does not say yes to protecting: {', '.join(lacking)}"

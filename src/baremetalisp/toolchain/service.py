@@ -142,7 +142,9 @@ def compiling(natives: Path | None = None) -> Iterator[None]:
         if natives is None:
             raise BLispError("device", f"the service does not compile: {error}") from None
         raise BLispError(
-            "input", _blame(str(error), natives), hint="natives are static Python: see docs/static-python.md"
+            "input",
+            _blame(str(error), natives),
+            hint="natives are static Python: see docs/reference/static-python.md",
         ) from None
 
 

@@ -1,6 +1,6 @@
 """Describes the libraries from their source, for the manual, the REPL and the language server.
 
-`python -m baremetalisp.tools.reference` prints the reference that ends docs/libraries.md.
+`python -m baremetalisp.tools.reference` prints the reference that ends docs/reference/libraries.md.
 """
 
 import textwrap

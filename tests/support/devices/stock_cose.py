@@ -1,4 +1,4 @@
-"""Jobs and results as docs/formats.md describes them, with `cbor2` and `cryptography` alone."""
+"""Jobs and results as docs/reference/formats.md describes them, with `cbor2` and `cryptography` alone."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The VM's instructions. docs/vm.md has them in a table.
+"""The VM's instructions. docs/audit/vm.md has them in a table.
 
 Instructions link to their successors. `a`, `b`, `c` and `d` number registers of the current frame, and `a` is
 the one written. Where `c` is NO_REGISTER, the operand is the constant in `value`. The operations are plain

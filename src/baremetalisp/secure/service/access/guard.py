@@ -1,4 +1,4 @@
-"""Who may do what. Every rule of access is in this file, and docs/security.md has them as a table.
+"""Who may do what. Every rule of access is in this file, and docs/audit/security.md has them as a table.
 
 `admit_message` decides which key may send which kind of message, and `admit_unsigned_append` which series
 take readings from anyone. A `Guard` then stands between one running request and each native that it calls.

@@ -145,7 +145,7 @@
 ; Keeps what is intact of a damaged store, and lists what was lost.
 (export salvage-store () (IO (-> () '(String))) (store-salvage))
 
-; secret: for a holder with a private grant. See docs/sharing.md.
+; secret: for a holder with a private grant. See docs/reference/sharing.md.
 (extern store-private-sum
   (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Int Float) Int))
 (extern store-private-histogram

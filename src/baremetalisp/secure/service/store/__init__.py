@@ -6,5 +6,5 @@ encrypted objects, and then one commit record that names the root of them all:
     commit record -> catalog -> index pages -> chunks of readings
                              -> API text, last replies
 
-`store.Store` is the way in. docs/store.md gives the format.
+`store.Store` is the way in. docs/audit/store.md gives the format.
 """
