@@ -1,3 +1,3 @@
-"""An older name for `secure.extension.marshal`."""
+"""An older name for `secure.service.natives.marshal`."""
 
-from baremetalisp.secure.extension.marshal import *
+from baremetalisp.secure.service.natives.marshal import *

@@ -3,7 +3,6 @@
 from typing import Final
 
 from baremetalisp.prim.embed import embedded_text
-from baremetalisp.secure.extension.marshal import as_int, as_str, from_int
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.natives import CALL_RUST
 from baremetalisp.secure.lang.values import (
@@ -22,6 +21,7 @@ from baremetalisp.secure.lang.values import (
     make_list,
 )
 from baremetalisp.secure.service.natives.context import Access, Context, Native
+from baremetalisp.secure.service.natives.marshal import as_int, as_str, from_int
 from baremetalisp.secure.service.natives.pairs import SIGNATURE as PAIRS_SIGNATURE
 from baremetalisp.secure.service.natives.pairs import read_pairs
 from baremetalisp.secure.service.store.commit.catalog import Catalog, Series

@@ -3,10 +3,10 @@
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.extension.marshal import as_int, as_items, as_str
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.values import NONE, SOME, Array, Record1, Record4, Shape, Value, make_list
 from baremetalisp.secure.service.natives.context import Context
+from baremetalisp.secure.service.natives.marshal import as_int, as_items, as_str
 from baremetalisp.secure.service.store.series.rules import EARLIEST
 from baremetalisp.secure.service.store.series.segments import Readings
 

@@ -5,12 +5,12 @@ from typing import Final
 from baremetalisp.prim.crypto import KEY_BYTES, wipe
 from baremetalisp.prim.heap import heap_gap, heap_in_use, heap_size, settle_heap
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.extension.marshal import as_int, as_str
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.values import Value, make_list
 from baremetalisp.secure.service.access.guard import Guard, GuardedContext, denied
 from baremetalisp.secure.service.access.policy import Grant
 from baremetalisp.secure.service.natives.context import Access, Context, Native
+from baremetalisp.secure.service.natives.marshal import as_int, as_str
 from baremetalisp.secure.service.privacy.budget import most_spent
 from baremetalisp.secure.service.privacy.survey import FUEL_PER_NOISE, FUEL_PER_READING, FUEL_PER_UNIT, Survey
 from baremetalisp.secure.service.privacy.tally import MAX_BOUND_BITS, MAX_BUCKETS, Histogram, Sum, Tally
