@@ -9,7 +9,7 @@ from support.commands import ROOT
 
 from baremetalisp.cli.main import COMMANDS
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "examples/README.md"])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), ROOT / "examples/README.md"])
 
 
 def prose(page):

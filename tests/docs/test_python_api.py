@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).parents[2] / "docs" / "python-api.md"
+PAGE = Path(__file__).parents[2] / "docs/reference/python-api.md"
 
 
 def test_the_python_api_pages_examples_run_and_their_assertions_hold(tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ from baremetalisp.fleet.payloads import PayloadReader, Subscription
 from baremetalisp.tables.notes import Notes
 from benchmarks.broker import PATIENCE, wait_until
 
-PAGE = (ROOT / "docs" / "live-data.md").read_text()
+PAGE = (ROOT / "docs/reference/live-data.md").read_text()
 
 
 def blocks(language):

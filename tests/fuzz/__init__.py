@@ -1,3 +1,6 @@
-"""Coverage-guided fuzzing. Each target is a module with `seeds()` and `run(data)`; see docs/audit/fuzzing.md."""
+"""Coverage-guided fuzzing. Each target is a module with `seeds()` and `run(data)`.
+
+See docs/audit/fuzzing.md.
+"""
 
 TARGETS = ["language", "cose", "messages", "sharing", "store", "smc"]

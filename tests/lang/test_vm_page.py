@@ -7,7 +7,7 @@ from support.language.conformance import reference_api
 
 from baremetalisp.secure.lang import bytecode
 
-PAGE = (Path(__file__).parents[2] / "docs" / "vm.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/audit/vm.md").read_text()
 OPS = {name: op for name, op in vars(bytecode).items() if name.isupper() and isinstance(op, int) and op >= 0}
 
 

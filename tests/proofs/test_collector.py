@@ -1,4 +1,7 @@
-"""A whole collection of a small heap, whatever its objects point to. docs/audit/verification.md gives the bound."""
+"""A whole collection of a small heap, whatever its objects point to.
+
+docs/audit/verification.md gives the bound.
+"""
 
 import pytest
 from support.proving.proofs import Counterexample, compiled_runtime, word

@@ -1,7 +1,8 @@
 """What a trusted application asks of OP-TEE, through the GlobalPlatform API.
 
 The bodies are in the C files of `secure/platforms/optee`. CPython has no trusted OS under it, so
-there a test puts a model in each function's place. A result is one of GlobalPlatform's codes, and 0 is success.
+there a test puts a model in each function's place. A result is one of GlobalPlatform's codes,
+and 0 is success.
 """
 
 from baremetalisp.prim.integers import i64

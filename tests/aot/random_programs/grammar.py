@@ -1,6 +1,7 @@
 """What generated code is made of. `<type>` stands for an expression of that type, and `@type` for a variable.
 
-Nothing here may reach a difference that docs/reference/static-python.md lists, and no value may grow without bound.
+Nothing here may reach a difference that docs/reference/static-python.md lists, and no value may grow
+without bound.
 """
 
 ANNOTATIONS = {

@@ -17,7 +17,8 @@ from baremetalisp.toolchain.optee_signing import FILE_NAME, image_hash
 _PUBLIC_KEY_WARNING: Final = """\
 warning: THIS APPLICATION IS SIGNED WITH A PUBLIC DEFAULT KEY, AND PROTECTS NOTHING.
 Anyone can sign another in its place, which then reads the device's keys and readings. Use it only for
-development. For a real device, build OP-TEE with your own key and give --sign-key: see docs/reference/optee.md."""
+development. For a real device, build OP-TEE with your own key and give --sign-key:
+see docs/reference/optee.md."""
 
 
 @click.command()

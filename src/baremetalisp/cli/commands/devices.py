@@ -150,7 +150,8 @@ def init(
         if device.backend == "tee" and (folder / FLASH).stat().st_size > 0:
             note(
                 f"warning: {device.info()['backend']} is a board for development, and protects nothing from"
-                f" Linux: its keys and readings are in {folder / FLASH}. docs/reference/optee.md has boards that do."
+                f" Linux: its keys and readings are in {folder / FLASH}."
+                " docs/reference/optee.md has boards that do."
             )
         if not capacity and not retention and not out.as_json:
             note(

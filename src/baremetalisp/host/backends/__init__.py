@@ -31,7 +31,7 @@ BACKENDS: Final = {
     "python": _PROCESS,
     "tee": Backend(
         "none",
-        "this machine's secure world: docs/reference/platforms.md says what each board keeps from the normal one",
+        "this machine's secure world: docs/reference/platforms.md says what each board protects",
         resident=True,
     ),
 }

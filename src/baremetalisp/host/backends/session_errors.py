@@ -21,7 +21,9 @@ _ADVICE: Final = {
     _ACCESS_CONFLICT: "build it with a higher --ta-version",
     _SECURITY: "build it with the --sign-key that OP-TEE trusts; see docs/reference/optee.md",
     optee.ERROR_OUT_OF_MEMORY: "on OP-TEE, build the application with a smaller --heap-size",
-    optee.ERROR_ITEM_NOT_FOUND: "install the trusted application and start tee-supplicant; see docs/reference/optee.md",
+    optee.ERROR_ITEM_NOT_FOUND: (
+        "install the trusted application and start tee-supplicant; see docs/reference/optee.md"
+    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""The constants of signed messages, which outside programs are written against. See docs/reference/formats.md."""
+"""The constants of signed messages, which outside programs rely on. See docs/reference/formats.md."""
 
 from typing import Final
 

@@ -28,7 +28,9 @@ DRIVER: Final = Path("/dev/tee0")
 _SERVICE: Final = struct.pack("<QQ", optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND)
 _BUSY_POLL_SECONDS: Final = 0.005
 _ADVICE: Final[dict[type[OSError], str]] = {
-    FileNotFoundError: "the tee backend needs a board with our firmware or OP-TEE; see docs/reference/linux.md",
+    FileNotFoundError: (
+        "the tee backend needs a board with our firmware or OP-TEE; see docs/reference/linux.md"
+    ),
     PermissionError: "run as root, or give a group access to it",
 }
 

@@ -1,4 +1,4 @@
-"""Where everything lies in secure RAM, and in the service's address space. docs/audit/firmware.md draws it."""
+"""Where everything lies in secure RAM, and in the service's address space. See docs/audit/firmware.md."""
 
 from typing import Final
 
