@@ -51,7 +51,7 @@ def link(
         return Linked(unchanged, root)
     Loader(unsaved or {}).load_imports(root)
     is_api = offers_code or not has_expression if is_api is None else is_api
-    return Linked(_Linker(Scopes(root, parameters, is_api), is_api).program(), root)
+    return Linked(_Linker(Scopes(root, parameters, is_api, offers), is_api).program(), root)
 
 
 class _Linker:

@@ -1,8 +1,9 @@
 """What a name means in each file of a program, and which names clash."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 
+from baremetalisp.libraries.linker.first_names import FIRST_NAMES
 from baremetalisp.libraries.linker.mentions import Name
 from baremetalisp.libraries.linker.parameters import Parameter
 from baremetalisp.libraries.linker.units import FOLDER, Form, Unit, own_file
@@ -20,16 +21,39 @@ def _prelude_names() -> frozenset[Name]:
     return frozenset(prelude.public)
 
 
-class Scopes:
-    """A file sees its own definitions, those of its imports, the parameters, and then its imports' imports.
+def _in_libraries(unit: Unit, name: Name) -> Form | None:
+    return next((each.public[name] for each in unit.imported() if each.ours and name in each.public), None)
 
-    A name that is none of these is left for the device to find, in its API or the prelude.
+
+def _is_state(imported: Unit, name: Name) -> bool:
+    """Whether a name is of a type that only serves a file's exports. Those clash with nothing."""
+    return imported.has_exports and imported.public[name].keyword == "data"
+
+
+def _gives_way(imported: Unit, name: Name) -> bool:
+    """Whether a library's name comes after the user's. Between types, the order of the imports decides."""
+    return imported.ours and not (name.text in FIRST_NAMES and _is_state(imported, name))
+
+
+class Scopes:
+    """Finds what a name means in a file.
+
+    A file sees its own definitions, the files that it imports, the parameters, the libraries that it imports,
+    and then its imports' imports. Any other name is left for the device to find, in its API or the prelude.
+    `offers` says whether the device's API has a name, where that is known.
     """
 
-    def __init__(self, root: Unit, parameters: Mapping[str, Parameter], is_api: bool) -> None:
+    def __init__(
+        self,
+        root: Unit,
+        parameters: Mapping[str, Parameter],
+        is_api: bool,
+        offers: Callable[[str], bool] | None = None,
+    ) -> None:
         self.root = root
         self._parameters = parameters
         self._is_api = is_api
+        self._offers = None if is_api else offers
         self._meanings: dict[tuple[Unit, Name], Form | Parameter | None] = {}
 
     def meaning(self, unit: Unit, name: Name) -> Form | Parameter | None:
@@ -40,18 +64,25 @@ class Scopes:
     def _find(self, unit: Unit, name: Name) -> Form | Parameter | None:
         if name in unit.names:
             return unit.names[name]
-        for imported in unit.imports.values():
-            if name in imported.public:
-                return imported.public[name]
-        if not unit.ours and name.text in self._parameters:
-            return self._parameters[name.text]
-        for imported in unit.imported():
-            if name in imported.public and (imported.ours or not self._device_has(name)):
-                return imported.public[name]
         if unit.ours:
             # An API file takes the built-in one's place, so a library must bring along what it uses of that.
-            return built_in_api().names.get(name) if self._is_api else None
-        return self.root.names[name] if name in self.root.names and not self._device_has(name) else None
+            return _in_libraries(unit, name) or (built_in_api().names.get(name) if self._is_api else None)
+        for imported in unit.imports.values():
+            if name in imported.public and not _gives_way(imported, name):
+                return imported.public[name]
+        if name.text in self._parameters:
+            return self._parameters[name.text]
+        for imported in unit.imported():
+            if name in imported.public and self._is_visible(name, imported):
+                return imported.public[name]
+        if name in self.root.names and not self._device_has(name):
+            return self.root.names[name]
+        found = _in_libraries(unit, name)
+        return None if found and self._offers and self._offers(name.text) else found
+
+    def _is_visible(self, name: Name, imported: Unit) -> bool:
+        """Whether a name that is imported, directly or not, comes before the root's and the device's."""
+        return name.text in FIRST_NAMES if imported.ours else not self._device_has(name)
 
     def _device_has(self, name: Name) -> bool:
         return name in _prelude_names() or (not self._is_api and name in built_in_api().public)
@@ -72,12 +103,11 @@ class Scopes:
         return False
 
     def check(self, unit: Unit) -> None:
-        """Refuse a name with two meanings in one of the user's files."""
+        """Refuse a name with two meanings in one of the user's files. A library's name is simply hidden."""
         brought: dict[Name, Unit] = {}
         for form, imported in unit.imports.items():
-            for name, definition in imported.public.items():
-                # A library's types serve its functions, so the importer's own come first.
-                if imported.has_exports and definition.keyword == "data":
+            for name in imported.public:
+                if imported.ours or _is_state(imported, name):
                     continue
                 if brought.setdefault(name, imported) is not imported:
                     places = f"{brought[name].place_of(name)} and at {imported.place_of(name)}"
