@@ -67,6 +67,18 @@
         (lambda (time value [seen state]) [(+ seen 1) (step time value state)])
         (lambda ([seen state]) (if (< seen n) None (Some (finish state))))))))
 
+; Gives (Some result) if there are exactly n readings, and otherwise None. Use it in a question that
+; others may repeat: the totals of two periods that differ by one reading give that reading away.
+(export complete (n reducer)
+  (Pure (-> (Int (Pure (-> (Units) (Reducer s r))))
+            (Pure (-> (Units) (Reducer [Int s] (Option r))))))
+  (lambda (units)
+    (let (((Reducer first step finish) (reducer units)))
+      (Reducer
+        [0 first]
+        (lambda (time value [seen state]) [(+ seen 1) (step time value state)])
+        (lambda ([seen state]) (if (= seen n) (Some (finish state)) None))))))
+
 ; Makes a reducer from a first state and a step of (seconds value state), whose value is a Float.
 (export folding (first step)
   (Pure (-> (s (Pure (-> (Int Float s) s))) (Pure (-> (Units) (Reducer s s)))))
