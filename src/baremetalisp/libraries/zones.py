@@ -4,6 +4,7 @@ from datetime import UTC, datetime, tzinfo
 from typing import Final
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.zone_data import find_zone, refreshed, zone_names
 
 EARLIEST: Final = -(2**63)
 
@@ -17,22 +18,21 @@ _STEP: Final = 3 * 86_400
 
 def load_zone(name: str) -> tzinfo:
     """Return the zone with an IANA name, such as Europe/Berlin."""
-    import zoneinfo
+    zone = find_zone(name)
+    if zone is not None:
+        return zone
+    from difflib import get_close_matches
 
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        from difflib import get_close_matches
-
-        known = sorted(zoneinfo.available_timezones())
-        near = [each for each in known if name.lower() in (each.lower(), each.lower().rpartition("/")[2])]
-        near += get_close_matches(name, known, 1)
-        hint = f"did you mean {near[0]}?" if near else "give an IANA name, such as Europe/Berlin or UTC"
-        raise BLispError("input", f"there is no time zone {name!r}", hint=hint) from None
+    known = sorted(zone_names())
+    near = [each for each in known if name.lower() in (each.lower(), each.lower().rpartition("/")[2])]
+    near += get_close_matches(name, known, 1)
+    hint = f"did you mean {near[0]}?" if near else "give an IANA name, such as Europe/Berlin or UTC"
+    raise BLispError("input", f"there is no time zone {name!r}", hint=hint)
 
 
 def offset_history(zone: tzinfo) -> list[tuple[int, int]]:
     """Return (Unix time, seconds east of UTC) for the start of each offset, earliest first."""
+    zone = refreshed(zone)
 
     def offset(time: int) -> int:
         found = datetime.fromtimestamp(time, zone).utcoffset()
