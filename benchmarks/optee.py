@@ -33,6 +33,7 @@ import json, time
 from pathlib import Path
 from baremetalisp import Device
 from baremetalisp.owner import OwnerKey, open_result
+from baremetalisp.host.wire import encode_request
 from baremetalisp.secure.wire import messages
 
 def best(work, repeats):
@@ -48,7 +49,7 @@ device = Device.create("/tmp/device", owner.public, backend="tee")
 count = device.append("temp", json.loads(Path("readings").read_text()), 1).count
 assert open_result(device.submit(job), owner, device.public_key).answers[0].text.startswith(f"[{count} ")
 exchange = device._link.connection.exchange
-small, query = messages.Eval(1000, 4096, b"(+ 1 2)").encode(), messages.Submit(job).encode()
+small, query = encode_request(messages.Eval(1000, 4096, b"(+ 1 2)")), encode_request(messages.Submit(job))
 Path("figures").write_text(json.dumps({
     "small round trip": best(lambda: [exchange(small) for _ in range(20)], 20) / 20,
     "Seattle query, signed and sealed": best(lambda: exchange(query), 15),

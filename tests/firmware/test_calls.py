@@ -13,13 +13,13 @@ from support.emulated.firmware import (
 )
 
 from baremetalisp.host.backends.qemu.smc_client import SERVICE_PARAMETERS, Parameter, pack_message
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.kernel.sessions import MAX_SESSIONS
 from baremetalisp.secure.platforms.firmware.monitor import psci
 from baremetalisp.secure.platforms.firmware.relay import doorbell
 from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo
-from baremetalisp.secure.wire.replies import decode_reply
 
 pytestmark = pytest.mark.isolation
 
@@ -107,7 +107,7 @@ def test_an_empty_request_gets_an_empty_reply(machine):
 
 
 def test_changing_shared_memory_while_a_call_is_suspended_does_not_change_the_request(machine):
-    request = evaluation(COUNT_DOWN).encode()
+    request = encode_request(evaluation(COUNT_DOWN))
     suspend(machine, machine.post(request))
     machine.emulator.write(machine.request_address, request.replace(b"1111", b"2222"))
     machine.emulator.write(machine.message_address + 72, BOARD.secure_ram.start.to_bytes(8, "little"))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pytest
 from support.emulated.firmware import booted, evaluation
 
+from baremetalisp.host.wire import encode_request
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import SERVICE_ARENA, SERVICE_CODE, SERVICE_STACK, Layout
 from baremetalisp.secure.platforms.firmware.region import Region
@@ -58,7 +59,7 @@ def live():
     with booted() as machine:
         debugger = machine.debugger
         debugger.stop()
-        machine.start(machine.post(evaluation("1").encode()))
+        machine.start(machine.post(encode_request(evaluation("1"))))
         debugger.run_to(SERVICE_CODE, meanwhile=machine.keep_going)
         names = {1: ("SCTLR", "TTBR0_EL1", "MAIR_EL1"), 3: ("SCTLR_EL3", "TTBR0_EL3", "MAIR_EL3")}
         registers = {level: [debugger.register(name) for name in names[level]] for level in names}

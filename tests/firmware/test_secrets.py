@@ -10,6 +10,7 @@ from support.emulated.firmware import WORD, Misfit, Probe, booted, evaluation, o
 
 from baremetalisp.host.backends.qemu import MACHINE_ARGUMENTS
 from baremetalisp.host.backends.qemu.machine import QEMU
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job
 from baremetalisp.prim.crypto import ed25519_public
 from baremetalisp.secure.platforms.firmware import optee, system_calls
@@ -18,7 +19,6 @@ from baremetalisp.secure.platforms.firmware.layout import Layout
 from baremetalisp.secure.service.store.encoding import Reader
 from baremetalisp.secure.service.store.flash.header import PREFIX_BYTES, decode_header
 from baremetalisp.secure.wire import messages
-from baremetalisp.secure.wire.replies import decode_reply
 from baremetalisp.toolchain import assemble
 
 pytestmark = pytest.mark.isolation
@@ -71,7 +71,7 @@ def aftermath(tmp_path_factory):
         machine.ask(messages.Attest(bytes(16)))
         device = DevicePublicKey(info.device_key)
         job = sign_job(LARGEST, owner, device=device)
-        reply, registers = watched(machine, machine.post(messages.Submit(job).encode()))
+        reply, registers = watched(machine, machine.post(encode_request(messages.Submit(job))))
         assert open_result(reply.result, owner, device).answers[0].text == str(max(READINGS))
 
         stored = os.pread(machine.flash, 4096, BOARD.flash.region.start)
@@ -146,7 +146,7 @@ def test_a_service_that_crashes_after_reading_a_secret_still_sends_a_sealed_repl
         usual = machine.ask(evaluation(LARGEST)).result
 
         machine.debugger.stop()
-        machine.start(machine.post(evaluation(LARGEST).encode()))
+        machine.start(machine.post(encode_request(evaluation(LARGEST))))
         crashed = decode_reply(machine.reply(crash_after_its_first_reply_is_set(machine))).result
 
         assert "restarting the service" in machine.console()

@@ -6,6 +6,7 @@ import pytest
 from support.emulated.firmware import evaluation
 
 from baremetalisp.host.backends.qemu.smc_client import pack_message
+from baremetalisp.host.wire import encode_request
 from baremetalisp.prim.memory import address_of
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.firmware.drivers import pl011
@@ -27,7 +28,7 @@ def counts(machine):
 
 
 def restart_service(machine):
-    assert machine.send(machine.post(evaluation(SPIN, 10**12).encode())).result == optee.STILL_RUNNING
+    assert machine.send(machine.post(encode_request(evaluation(SPIN, 10**12)))).result == optee.STILL_RUNNING
     machine.send(pack_message(optee.CANCEL, 0, machine.session, []))
 
 

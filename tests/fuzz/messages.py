@@ -8,6 +8,7 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from support.devices.service import Bench, ModelBoard, packed
 from support.devices.stock_cose import sign1
 
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import OwnerKey, open_result
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.wire import messages, replies
@@ -61,7 +62,7 @@ def seeds():
             messages.Provision(public.signing, public.sealing, False, ["a"], None),
         ],
     ]
-    raw = [script(*[(RAW, request.encode()) for request in requests]) for requests in conversations]
+    raw = [script(*[(RAW, encode_request(request)) for request in requests]) for requests in conversations]
     signed = [
         script(job('(set-capacity "temp" 1)'), job('(drop-series "temp")', 2), job("(salvage-store)", 3)),
         script((SENSOR, b"wind 1 -2.5\nwind 2 3\n"), job(FOLD)),
@@ -86,7 +87,7 @@ def run(data):
             check(bench, content, blank)
         else:
             signed = sign1(OWNER.signing, JOB_AAD if kind == JOB else UPDATE_AAD, content)
-            check(bench, messages.Submit(signed).encode(), blank)
+            check(bench, encode_request(messages.Submit(signed)), blank)
     before = bench.info()
     bench.restart()
     after = bench.info()
@@ -98,7 +99,7 @@ def run(data):
 def check(bench, message, blank):
     encoded = bench.service.answer(message)
     assert b"%d" % SECRET_VALUE not in encoded or b"%d" % SECRET_VALUE in message
-    reply = replies.decode_reply(encoded)
+    reply = decode_reply(encoded)
     if isinstance(reply, replies.Sealed) and not blank:
         error = open_result(reply.result, OWNER, TEMPLATE.key).error
         assert error is None or error.kind != "device"

@@ -16,6 +16,7 @@ from support.devices.household import (
 from support.devices.service import packed
 from support.devices.stock_cose import sign1
 
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner.decoding import decode_cbor, decode_json
 from baremetalisp.owner.envelope import encrypt_for
 from baremetalisp.secure.lang.diagnostics import ErrorKind
@@ -92,7 +93,7 @@ def rights(home):
 
 def check(home, key, signed):
     before = rights(home)
-    reply = replies.decode_reply(home.service.answer(messages.Submit(signed).encode()))
+    reply = decode_reply(home.service.answer(encode_request(messages.Submit(signed))))
     if isinstance(reply, replies.Failed):
         assert reply.diagnostic.kind not in (ErrorKind.DEVICE, ErrorKind.MEMORY)
     is_holder = key.public.fingerprint != before[3] and key is not RECOVERY

@@ -6,6 +6,7 @@ import cbor2
 import pytest
 from support.emulated.optee_model import Call, Model, NoMoreCalls
 
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.optee.platform import OpteePlatform
 from baremetalisp.secure.platforms.optee.server import serve
@@ -26,7 +27,7 @@ def model(monkeypatch):
 
 
 def ask(session, source, **options):
-    return Call(session, request=messages.Eval(10**12, 4096, source.encode()).encode(), **options)
+    return Call(session, request=encode_request(messages.Eval(10**12, 4096, source.encode())), **options)
 
 
 def go_on(session, **options):
@@ -39,7 +40,7 @@ def outcomes(model, *calls):
     with pytest.raises(NoMoreCalls):
         serve(OpteePlatform(), [])
     return [
-        replies.decode_reply(call.reply).answers[-1].text if call.reply else call.result
+        decode_reply(call.reply).answers[-1].text if call.reply else call.result
         for call in calls
         if call.function != CLOSING
     ]

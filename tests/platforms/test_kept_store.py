@@ -12,6 +12,7 @@ from baremetalisp import OwnerKey
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.qemu.smc_client import pack_message
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import open_result, sign_job, verify_token
 from baremetalisp.secure.platforms.firmware import keeper, optee
 from baremetalisp.secure.platforms.process import platform as process
@@ -73,16 +74,18 @@ def test_only_the_keeper_reaches_its_store_and_it_outlasts_other_clients(tmp_pat
         key = provision(device)
         connection = device._link.connection
         own, connection.session = connection.session, connection.open_session()
-        assert replies.decode_reply(connection.exchange(GetInfo().encode())).device_key == b""
+        assert decode_reply(connection.exchange(encode_request(GetInfo()))).device_key == b""
         assert connection.send(connection.invocation(optee.FUNCTION_ANSWER, 0)).result == optee.ERROR_CANCEL
         connection.session = own
-        assert replies.decode_reply(connection.exchange(GetInfo().encode())).device_key == key
+        assert decode_reply(connection.exchange(encode_request(GetInfo()))).device_key == key
 
 
 def test_keeper_that_goes_in_the_middle_of_a_question_frees_the_device(tmp_path):
     with booted("raspi3", tmp_path / "flash.img") as device:
         connection = device._link.start()
-        assert connection._deliver(optee.FUNCTION_REQUEST, GetInfo().encode()).result == optee.ASKS_KEEPER
+        assert (
+            connection._deliver(optee.FUNCTION_REQUEST, encode_request(GetInfo())).result == optee.ASKS_KEEPER
+        )
         own, connection.session = connection.session, connection.open_session()
         assert connection._deliver(optee.FUNCTION_ANSWER, b"\0").result == optee.ERROR_CANCEL
         assert connection._deliver(optee.FUNCTION_REQUEST, b"").result == optee.ERROR_BUSY

@@ -12,6 +12,7 @@ from support.language.conformance import BAD_APIS, SUITES, answer, assert_matche
 from baremetalisp import OwnerKey
 from baremetalisp.cli.main import run
 from baremetalisp.host.backends.base import Setup
+from baremetalisp.host.wire import decode_reply
 from baremetalisp.owner import verify_token
 from baremetalisp.secure.platforms.firmware.monitor import psci
 from baremetalisp.secure.wire import replies
@@ -148,5 +149,5 @@ def test_riscv_runs_under_opensbi_and_outlives_a_request_that_is_too_long(runnin
     device = running("riscv")
     connection = device._link.connection
     assert b"OpenSBI" in connection.banner
-    assert isinstance(replies.decode_reply(connection.exchange(bytes(MAX_MESSAGE_BYTES + 1))), replies.Failed)
+    assert isinstance(decode_reply(connection.exchange(bytes(MAX_MESSAGE_BYTES + 1))), replies.Failed)
     assert device.eval("(+ 1 2)").value == 3

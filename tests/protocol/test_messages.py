@@ -1,5 +1,6 @@
 import pytest
 
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault
 from baremetalisp.secure.wire import messages, replies
 
@@ -45,34 +46,34 @@ REPLIES = [
     replies.Shared(b"\xa0"),
 ]
 EVERY_MESSAGE = pytest.mark.parametrize(
-    ("message", "decode"),
-    [pytest.param(each, messages.decode_request, id=type(each).__name__) for each in REQUESTS]
-    + [pytest.param(each, replies.decode_reply, id=type(each).__name__) for each in REPLIES],
+    ("message", "encode", "decode"),
+    [pytest.param(each, encode_request, messages.decode_request, id=type(each).__name__) for each in REQUESTS]
+    + [pytest.param(each, type(each).encode, decode_reply, id=type(each).__name__) for each in REPLIES],
 )
 
 
 def test_the_samples_cover_every_tag():
-    assert [request.encode()[1] for request in REQUESTS] == list(messages.RequestTag)
+    assert [encode_request(request)[1] for request in REQUESTS] == list(messages.RequestTag)
     assert [reply.encode()[1] for reply in REPLIES] == list(replies.ReplyTag)
 
 
 @EVERY_MESSAGE
-def test_a_message_survives_the_trip(message, decode):
-    again = decode(message.encode())
+def test_a_message_survives_the_trip(message, encode, decode):
+    again = decode(encode(message))
     assert type(again) is type(message)
     assert again == message or not hasattr(message, "__dataclass_fields__")
 
 
 @EVERY_MESSAGE
-def test_a_message_that_is_cut_short_or_runs_on_is_refused(message, decode):
-    encoded = message.encode()
+def test_a_message_that_is_cut_short_or_runs_on_is_refused(message, encode, decode):
+    encoded = encode(message)
     for damaged in [encoded[:length] for length in range(len(encoded))] + [encoded + b"\0"]:
         with pytest.raises(Fault, match="malformed"):
             decode(damaged)
 
 
 def test_eval_has_the_documented_layout():
-    assert messages.Eval(1000, 256, b"(+ 1 2)").encode() == (
+    assert encode_request(messages.Eval(1000, 256, b"(+ 1 2)")) == (
         bytes.fromhex("01 01 e803000000000000 0001000000000000 07000000") + b"(+ 1 2)"
     )
 
@@ -96,6 +97,6 @@ def test_a_bad_request_is_an_input_fault_that_names_the_cause(message, words):
 
 def test_a_request_that_cannot_be_carried_is_refused_before_it_is_sent():
     with pytest.raises(Fault, match="at most 1048576"):
-        messages.encode_request(messages.Submit(bytes(messages.MAX_MESSAGE_BYTES)))
+        encode_request(messages.Submit(bytes(messages.MAX_MESSAGE_BYTES)))
     with pytest.raises(Fault, match="64 bits"):
-        messages.encode_request(messages.BeginAppend("temp", 2**63))
+        encode_request(messages.BeginAppend("temp", 2**63))

@@ -4,6 +4,7 @@ import pytest
 from support.devices.service import packed
 from support.errors import refused
 
+from baremetalisp.host.wire import decode_reply
 from baremetalisp.secure.wire import messages, replies
 
 
@@ -52,6 +53,6 @@ def test_decimals_out_of_range_are_refused(send, decimals):
 
 @pytest.mark.parametrize("message", [b"\x01", b"\x07\x01", b"\x01\xff", b"\x01\x01" + b"\xff" * 20])
 def test_the_service_goes_on_after_a_malformed_message(owned, message):
-    reply = replies.decode_reply(owned._link.use(lambda connection: connection.exchange(message)))
+    reply = decode_reply(owned._link.use(lambda connection: connection.exchange(message)))
     assert reply.diagnostic.kind.name == "INPUT"
     assert owned.eval("(+ 1 2)").value == 3

@@ -102,7 +102,8 @@ def test_an_api_that_a_newer_image_cannot_load_can_still_be_replaced(owner):
 def test_plain_evaluation_imports_no_cryptography():
     script = """
 import sys
-from baremetalisp.secure.wire import messages, replies
+from baremetalisp.host.wire import decode_reply, encode_request
+from baremetalisp.secure.wire import messages
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.server import Service
 
@@ -110,7 +111,7 @@ class Bare(Platform):
     backend = image_hash = entropy = log = receive = reply = flash = lambda self: None
     initial_api = lambda self: b""
 
-reply = replies.decode_reply(Service(Bare(), []).answer(messages.Eval(99, 256, b"(+ 1 2)").encode()))
+reply = decode_reply(Service(Bare(), []).answer(encode_request(messages.Eval(99, 256, b"(+ 1 2)"))))
 print(reply.answers[0].text, "cryptography" in sys.modules)
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "3 False\n"

@@ -16,6 +16,7 @@ from support.devices.stock_cose import sign1
 from support.errors import refused
 
 from baremetalisp import Device
+from baremetalisp.host.wire import encode_request
 from baremetalisp.owner import Configure, Grant, open_result, sign_update
 from baremetalisp.secure.service.platform import Clock
 from baremetalisp.secure.wire import messages, replies
@@ -76,7 +77,7 @@ def test_nothing_in_clear_quotes_an_encrypted_source(home):
         "(export f () (Pure (-> () Int)) secret-weights)", 1, OWNER, device=home.key, encrypt=True
     )
     for signed in (job, update):
-        reply = home.service.answer(messages.Submit(signed).encode())
+        reply = home.service.answer(encode_request(messages.Submit(signed)))
         assert b"secret-weights" not in signed + reply
         assert "secret-weights" in home.opened(signed).error.message
     assert home.info().api_version == 0

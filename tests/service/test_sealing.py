@@ -7,12 +7,13 @@ from support.devices.service import Bench
 from support.errors import refused
 
 from baremetalisp import Device
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import open_result, sign_job
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service import sealing
 from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 from baremetalisp.secure.service.natives.context import Access, Native
-from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire import messages
 
 API = API_TEXT + "(export tell (x) (IO (-> (Int) Int)) (call-rust x 0 0))"
 SECRET = '(fold-readings "temp" (lambda (time value last) value) 0)'
@@ -167,12 +168,12 @@ def test_a_crash_in_the_first_secret_call_leaves_a_sealed_failure_of_the_same_si
         raise Crash
 
     job = sign_job("(secret)", owner)
-    usual = bench_with_secret(owner, lambda: 1).service.answer(messages.Submit(job).encode())
+    usual = bench_with_secret(owner, lambda: 1).service.answer(encode_request(messages.Submit(job)))
     bench = bench_with_secret(owner, crash)
     with pytest.raises(Crash):
         bench.submit(job)
     assert len(bench.board.crash_reply) == len(usual)
-    result = replies.decode_reply(bench.board.crash_reply).result
+    result = decode_reply(bench.board.crash_reply).result
     assert open_result(result, owner, bench.key, job=job).error.kind == "device"
 
 

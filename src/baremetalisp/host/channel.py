@@ -9,9 +9,10 @@ from typing import TypeVar
 from baremetalisp.errors import BLispError
 from baremetalisp.host.backends import connect
 from baremetalisp.host.backends.base import Connection, Setup
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.lang.diagnostics import Fault
-from baremetalisp.secure.wire.messages import Request, encode_request
-from baremetalisp.secure.wire.replies import Done, Failed, Reply, decode_reply
+from baremetalisp.secure.wire.messages import Request
+from baremetalisp.secure.wire.replies import Done, Failed, Reply
 
 Expected = TypeVar("Expected", bound=Reply)
 Returned = TypeVar("Returned")

@@ -6,6 +6,7 @@ The harness signs and encrypts, so that the fuzzer reaches what lies behind the 
 from enum import IntEnum
 from typing import Final
 
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.prim.crypto import ed25519_public, sha512, x25519_public
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.server import Service
@@ -14,7 +15,7 @@ from baremetalisp.secure.wire import cose, hpke
 from baremetalisp.secure.wire.cbor import MAP, TEXT, UNSIGNED, encode_bytes, encode_text, head
 from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
 from baremetalisp.secure.wire.messages import Eval, Submit
-from baremetalisp.secure.wire.replies import Failed, decode_reply
+from baremetalisp.secure.wire.replies import Failed
 from fuzz.compiled.board import PATIENCE, SECTOR_BYTES, SECTORS, Board, Cancelled
 
 SEPARATOR: Final = b"\xfe\xfd\xfc"
@@ -71,7 +72,7 @@ class Run:
         if kind == Step.MESSAGE:
             return self.service.answer(content)
         if kind == Step.SOURCE:
-            return self.service.answer(Eval(FUEL, 4096, content).encode())
+            return self.service.answer(encode_request(Eval(FUEL, 4096, content)))
         if kind == Step.JOB:
             return self.submit(first, 0, job_payload(content, second))
         if kind == Step.PAYLOAD and len(content) > 0:
@@ -100,7 +101,7 @@ class Run:
             sealed = hpke.seal(TEMPLATE.sealing_key, b"e" * 32, info, b"", plaintext)
             added.append(encode_text(ENCRYPTED_FIELDS[kind]) + encode_bytes(sealed))
         whole = bytes([(payload[0] + len(added)) & 0xFF]) + payload[1:] + b"".join(added)
-        return self.service.answer(Submit(cose.sign(seed, AADS[kind], whole)).encode())
+        return self.service.answer(encode_request(Submit(cose.sign(seed, AADS[kind], whole))))
 
     def restart(self) -> None:
         self.board.chip.writes_left = -1

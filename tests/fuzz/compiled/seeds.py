@@ -7,6 +7,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 from support.language.conformance import SUITES
 
+from baremetalisp.host.wire import encode_request
 from baremetalisp.libraries import prepare
 from baremetalisp.owner import Configure, Grant, OwnerKey, Revoke, Transfer, Wipe
 from baremetalisp.secure.wire import messages
@@ -43,7 +44,7 @@ def step(kind, content=b"", first=0, second=0):
 
 
 def message(request):
-    return step(Step.MESSAGE, request.encode())
+    return step(Step.MESSAGE, encode_request(request))
 
 
 def job(source, key=OWNER, serial=100):

@@ -6,6 +6,7 @@ import struct
 from support.devices.nor import NorFlash
 
 from baremetalisp.host.channel import expect
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.server import Service
@@ -65,7 +66,7 @@ class Bench:
         self.service = Service(self.board, self.natives)
 
     def exchange(self, request):
-        return replies.decode_reply(self.service.answer(request.encode()))
+        return decode_reply(self.service.answer(encode_request(request)))
 
     def ask(self, request, expected):
         return expect(self.exchange(request), expected)

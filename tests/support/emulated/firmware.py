@@ -16,12 +16,12 @@ from baremetalisp.host.backends import qemu
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection, unpack_answer
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import SERVICE_CODE, SERVICE_DATA
 from baremetalisp.secure.platforms.firmware.monitor import psci
 from baremetalisp.secure.wire import messages
-from baremetalisp.secure.wire.replies import decode_reply
 from baremetalisp.toolchain import assemble, firmware
 from baremetalisp.toolchain.cache import cached_build
 
@@ -111,7 +111,7 @@ class Machine(RelayedConnection):
         return self.emulator.read(self.reply_address, answer.reply_length)
 
     def ask(self, request):
-        return decode_reply(self.exchange(request.encode()))
+        return decode_reply(self.exchange(encode_request(request)))
 
     def evaluate(self, source):
         return self.ask(evaluation(source)).answers[-1].text

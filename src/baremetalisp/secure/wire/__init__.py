@@ -1,4 +1,4 @@
 """The formats that both worlds agree on: messages, CBOR, COSE and HPKE.
 
-The normal world's client uses the same code.
+It decodes requests and encodes replies. The client does the reverse in `host.wire`, with the same fields.
 """

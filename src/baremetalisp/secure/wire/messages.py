@@ -1,14 +1,12 @@
-"""What a client may ask of the service, and how it is framed. The answers are in `replies`.
+"""What a client may ask of the service, and how the service decodes it. The answers are in `replies`.
 
 Each request's docstring names its reply. Any request may get `Failed` instead.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Final
 
-from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.secure.wire.framing import Reader, Writer, malformed
 
@@ -48,9 +46,8 @@ class RequestTag(IntEnum):
     SUBMIT_STAMPED = 22
 
 
-class Request(ABC):
-    @abstractmethod
-    def encode(self) -> bytes: ...
+class Request:
+    """What a client asks. The normal world encodes it, in `host.wire`."""
 
 
 @dataclass(slots=True)
@@ -60,13 +57,6 @@ class Eval(Request):
     fuel: int
     reply_size: int
     source: bytes
-
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.EVAL)
-        writer.integer(self.fuel)
-        writer.integer(self.reply_size)
-        writer.blob(self.source)
-        return writer.finish()
 
 
 @dataclass(slots=True)
@@ -79,13 +69,6 @@ class Submit(Request):
     signed: bytes
     stamp: bytes = b""
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.SUBMIT_STAMPED if len(self.stamp) > 0 else RequestTag.SUBMIT)
-        writer.blob(self.signed)
-        if len(self.stamp) > 0:
-            writer.blob(self.stamp)
-        return writer.finish()
-
 
 @dataclass(slots=True)
 class InferTypes(Request):
@@ -93,31 +76,17 @@ class InferTypes(Request):
 
     source: bytes
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.INFER_TYPES)
-        writer.blob(self.source)
-        return writer.finish()
-
 
 class DescribeApi(Request):
     """`ApiDescription`."""
-
-    def encode(self) -> bytes:
-        return Writer(RequestTag.DESCRIBE_API).finish()
 
 
 class GetInfo(Request):
     """`Info`."""
 
-    def encode(self) -> bytes:
-        return Writer(RequestTag.GET_INFO).finish()
-
 
 class GetSharing(Request):
     """`Shared`."""
-
-    def encode(self) -> bytes:
-        return Writer(RequestTag.GET_SHARING).finish()
 
 
 @dataclass(slots=True)
@@ -126,22 +95,12 @@ class GetStorage(Request):
 
     with_room: bool
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.GET_STORAGE)
-        writer.flag(self.with_room)
-        return writer.finish()
-
 
 @dataclass(slots=True)
 class Attest(Request):
     """`Token`."""
 
     nonce: bytes
-
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.ATTEST)
-        writer.blob(self.nonce)
-        return writer.finish()
 
 
 @dataclass(slots=True)
@@ -174,42 +133,12 @@ class Provision(Request):
     unsigned_reply_time: int = 0
     limits: list[Limits] | None = None
 
-    def encode(self) -> bytes:
-        limits = self.limits
-        tag = RequestTag.PROVISION
-        if limits is not None:
-            tag = RequestTag.PROVISION_WITH_LIMITS
-        elif self.version != 0 or len(self.recovery) > 0 or self.unsigned_reply_time != 0:
-            tag = RequestTag.PROVISION_WITH_CHOICES
-        writer = Writer(tag)
-        writer.blob(self.owner_signing_key)
-        writer.blob(self.owner_sealing_key)
-        writer.flag(self.allow_unsigned)
-        writer.texts(self.sensors)
-        writer.optional_blob(self.api)
-        if tag != RequestTag.PROVISION:
-            writer.integer(self.version)
-            writer.blob(self.recovery)
-            writer.integer(self.unsigned_reply_time)
-        if limits is not None:
-            writer.integer(len(limits))
-            for limit in limits:
-                writer.text(limit.series)
-                writer.integer(limit.capacity)
-                writer.integer(limit.retention)
-        return writer.finish()
-
 
 @dataclass(slots=True)
 class StartThrowAway(Request):
     """Use a blank device without an owner: `Done`. It makes keys and a store only when needed."""
 
     api: bytes | None
-
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.START_THROW_AWAY)
-        writer.optional_blob(self.api)
-        return writer.finish()
 
 
 class AppendRequest(Request):
@@ -228,16 +157,6 @@ class BeginAppend(AppendRequest):
     time_decimals: int = 0
     joins: bool = False
 
-    def encode(self) -> bytes:
-        has_choices = self.time_decimals != 0 or self.joins
-        writer = Writer(RequestTag.BEGIN_APPEND_WITH_CHOICES if has_choices else RequestTag.BEGIN_APPEND)
-        writer.text(self.series)
-        writer.integer(self.decimals)
-        if has_choices:
-            writer.integer(self.time_decimals)
-            writer.flag(self.joins)
-        return writer.finish()
-
 
 @dataclass(slots=True)
 class AppendReadings(AppendRequest):
@@ -245,17 +164,9 @@ class AppendReadings(AppendRequest):
 
     packed: bytes
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.APPEND_READINGS)
-        writer.blob(self.packed)
-        return writer.finish()
-
 
 class FinishAppend(AppendRequest):
     """Commit the open append: `Appended`, for its first series."""
-
-    def encode(self) -> bytes:
-        return Writer(RequestTag.FINISH_APPEND).finish()
 
 
 @dataclass(slots=True)
@@ -283,11 +194,6 @@ class CommitAppend(AppendRequest):
 
     bookmarks: list[Bookmark]
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.COMMIT_APPEND)
-        write_bookmarks(writer, self.bookmarks)
-        return writer.finish()
-
 
 @dataclass(slots=True)
 class SetBookmarks(AppendRequest):
@@ -295,28 +201,9 @@ class SetBookmarks(AppendRequest):
 
     bookmarks: list[Bookmark]
 
-    def encode(self) -> bytes:
-        writer = Writer(RequestTag.SET_BOOKMARKS)
-        write_bookmarks(writer, self.bookmarks)
-        return writer.finish()
-
 
 class CancelAppend(AppendRequest):
     """Abandon the open append, if there is one: `Done`."""
-
-    def encode(self) -> bytes:
-        return Writer(RequestTag.CANCEL_APPEND).finish()
-
-
-def encode_request(request: Request) -> bytes:
-    """Raises a `Fault` if the request cannot be carried."""
-    message = request.encode()
-    if len(message) > MAX_MESSAGE_BYTES:
-        raise fault(
-            ErrorKind.SIZE,
-            f"the request takes {len(message)} bytes, but its text may take at most {MAX_TEXT_BYTES}",
-        )
-    return message
 
 
 def decode_request(message: bytes) -> Request:

@@ -1,12 +1,12 @@
-"""What the service answers, and how it is framed. The requests are in `messages`."""
+"""What the service answers, and how it encodes that. `host.wire` decodes it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from enum import IntEnum
 
-from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind
-from baremetalisp.secure.wire.framing import Reader, Writer, malformed
-from baremetalisp.secure.wire.messages import Bookmark, read_bookmarks, write_bookmarks
+from baremetalisp.secure.lang.diagnostics import Diagnostic
+from baremetalisp.secure.wire.framing import Writer
+from baremetalisp.secure.wire.messages import Bookmark, write_bookmarks
 
 
 class ReplyTag(IntEnum):
@@ -265,84 +265,6 @@ def write_limits(writer: Writer, limits: list[SeriesLimits]) -> None:
         writer.integer(each.retention)
 
 
-def read_limits(reader: Reader) -> list[SeriesLimits]:
-    return [
-        SeriesLimits(reader.text(), reader.integer(), reader.integer(), reader.flag(), reader.integer())
-        for _ in range(reader.count())
-    ]
-
-
-def decode_reply(message: bytes) -> Reply:
-    """Raises a `Fault` if the message is malformed."""
-    reader = Reader(message)
-    reply = read_reply(reader)
-    reader.finish()
-    return reply
-
-
-def read_reply(reader: Reader) -> Reply:
-    tag = reader.tag
-    if tag == ReplyTag.FAILED:
-        return Failed(read_diagnostic(reader))
-    if tag == ReplyTag.EVALUATED:
-        answers = [Answer(reader.text(), reader.text(), reader.integer()) for _ in range(reader.count())]
-        return Evaluated(answers, read_diagnostic(reader) if reader.flag() else None)
-    if tag == ReplyTag.SEALED:
-        return Sealed(reader.blob())
-    if tag == ReplyTag.DONE:
-        return Done()
-    if tag == ReplyTag.TYPES:
-        return Types(reader.texts())
-    if tag == ReplyTag.API_DESCRIPTION:
-        exports = [(reader.text(), reader.text()) for _ in range(reader.count())]
-        return ApiDescription(exports, reader.texts())
-    if tag == ReplyTag.INFO:
-        return read_info(reader)
-    if tag == ReplyTag.SHARED:
-        return Shared(reader.blob())
-    if tag == ReplyTag.TOKEN:
-        return Token(reader.blob())
-    if tag == ReplyTag.APPENDED:
-        return read_appended(reader)
-    if tag == ReplyTag.COMMITTED:
-        return Committed([read_appended(reader) for _ in range(reader.count())], read_limits(reader))
-    if tag == ReplyTag.STORAGE:
-        return Storage(
-            reader.integer(), reader.integer(), reader.integer(), read_limits(reader), read_bookmarks(reader)
-        )
-    raise malformed(f"there is no reply number {tag}")
-
-
-def read_appended(reader: Reader) -> Appended:
-    return Appended(reader.integer(), reader.integer(), reader.integer())
-
-
-def read_info(reader: Reader) -> Info:
-    return Info(
-        backend=reader.text(),
-        image_hash=reader.blob(),
-        api_hash=reader.blob(),
-        api_version=reader.integer(),
-        device_key=reader.blob(),
-        owner_hash=reader.blob(),
-        allow_unsigned=reader.flag(),
-        last_serial=reader.integer(),
-        damage=reader.text(),
-        series=[read_series(reader) for _ in range(reader.count())],
-    )
-
-
-def read_series(reader: Reader) -> SeriesInfo:
-    return SeriesInfo(
-        name=reader.text(),
-        count=reader.integer(),
-        decimals=reader.integer(),
-        capacity=reader.integer(),
-        dropped=reader.integer(),
-        sensor=reader.flag(),
-    )
-
-
 def write_diagnostic(writer: Writer, diagnostic: Diagnostic) -> None:
     writer.integer(diagnostic.kind)
     writer.text(diagnostic.message)
@@ -351,20 +273,3 @@ def write_diagnostic(writer: Writer, diagnostic: Diagnostic) -> None:
     writer.integer(diagnostic.length)
     writer.text(diagnostic.label)
     writer.text(diagnostic.hint)
-
-
-def read_diagnostic(reader: Reader) -> Diagnostic:
-    number = reader.integer()
-    try:
-        kind = ErrorKind(number)
-    except ValueError:
-        raise malformed(f"there is no error kind {number}") from None
-    return Diagnostic(
-        kind=kind,
-        message=reader.text(),
-        line=reader.integer(),
-        column=reader.integer(),
-        length=reader.integer(),
-        label=reader.text(),
-        hint=reader.text(),
-    )

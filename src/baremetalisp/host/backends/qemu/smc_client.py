@@ -10,10 +10,11 @@ from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.qemu.machine import Emulator
 from baremetalisp.host.backends.session_errors import check_result
 from baremetalisp.host.channel import expect
+from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.firmware.layout import PAGE_BYTES, SENSOR_BUFFER_BYTES
-from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo, encode_request
-from baremetalisp.secure.wire.replies import Info, decode_reply
+from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo
+from baremetalisp.secure.wire.replies import Info
 
 _HEADER: Final = struct.Struct("<8I")
 _PARAMETER: Final = struct.Struct("<4Q")
