@@ -1,15 +1,21 @@
-"""One append as the normal world sends it: any series and bookmarks, and then one commit."""
+"""Appends as the normal world sends them: any series and bookmarks in one commit, or signed batches."""
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.channel import Link, expect
-from baremetalisp.host.results import limit_warnings
+from baremetalisp.host.client import Client
+from baremetalisp.host.results import last_result, limit_warnings
 from baremetalisp.secure.wire import messages, replies
+
+if TYPE_CHECKING:
+    from baremetalisp.owner import OwnerKey
 
 
 class Appending:
@@ -105,6 +111,33 @@ class Appending:
             for limits, each in zip(committed.limits, appended, strict=True):
                 self.warnings += limit_warnings(limits, each.count)
         self.appended = dict(zip(self._decimals, appended, strict=True))
+
+
+def append_signed(
+    client: Client, series: str, readings: Any, key: OwnerKey, decimals: int, time_decimals: int
+) -> replies.Appended:
+    from baremetalisp.owner import sign_batch
+
+    name = arguments.series_name(series)
+    decimals = arguments.whole_number(decimals, "decimals")
+    time_decimals = arguments.whole_number(time_decimals, "time decimals")
+    if arguments.has_arrays(readings):
+        from baremetalisp.host.frames import pack_arrays
+
+        readings, _, _ = pack_arrays(readings, decimals, time_decimals, are_chosen=True)
+    total = replies.Appended(0, 0, 0)
+    for batch in arguments.reading_batches(readings):
+        sign = partial(
+            sign_batch, name, batch, key, client.public_key, decimals=decimals, time_decimals=time_decimals
+        )
+        try:
+            added, dropped, count = last_result(client.sign_and_submit(key, sign)).value
+        except BLispError as error:
+            if total.added:
+                error.message += f" (the first {total.added} readings were stored)"
+            raise
+        total = replies.Appended(total.added + added, total.dropped + dropped, count)
+    return total
 
 
 def _is_unknown_request(reply: replies.Reply) -> bool:

@@ -1,40 +1,47 @@
-"""`Device`: the normal world's handle on a running service. Its layers are in `client` and upwards."""
+"""`Device`: the normal world's handle on a running service."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Self
 
 from baremetalisp.errors import BLispError
-from baremetalisp.host import arguments
+from baremetalisp.host import arguments, evaluating
+from baremetalisp.host.appending import Appending, append_signed
 from baremetalisp.host.backends import BACKENDS, DEFAULT_BACKEND, check_backend, check_same_flash
 from baremetalisp.host.backends.base import Setup
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.channel import Link
+from baremetalisp.host.client import Client
+from baremetalisp.host.forwarding import same_arguments_as
 from baremetalisp.host.provisioning import PerSeries, provision_request
-from baremetalisp.host.results import (
-    Result,
-    last_result,
-)
-from baremetalisp.host.storing import Storing
+from baremetalisp.host.results import Outcome, Result, all_results, last_result
+from baremetalisp.secure.lang.limits import DEFAULT_FUEL
 from baremetalisp.secure.wire import messages, replies
+from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
 if TYPE_CHECKING:
+    from baremetalisp.host.reading import SeriesReadings
     from baremetalisp.libraries import Program
-    from baremetalisp.owner import Change, OwnerKey, OwnerPublicKey
+    from baremetalisp.owner import Change, DevicePublicKey, OwnerKey, OwnerPublicKey, Sharing
 
 StrPath = str | os.PathLike[str]
 
 
-class Device(Storing):
+class Device:
     """A service in a secure world, or in a process that stands in for one.
 
     Get one from `start`, `create` or `open`. Threads may share it, and take turns. If the service dies
     or a request is interrupted, that request fails, and the next one starts a new service.
     """
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._client = Client(link)
+        self._warned: set[str] = set()
 
     @classmethod
     def start(
@@ -77,7 +84,7 @@ class Device(Storing):
             cls._launch(backend, Setup(anonymous_file("blisp-flash"), module), console, opening) as device,
         ):
             if provision is not None:
-                device._key = device._link.ask(provision, replies.Info).device_key
+                device._client.key = device._link.ask(provision, replies.Info).device_key
             return device
 
     @classmethod
@@ -118,8 +125,8 @@ class Device(Storing):
             NewFolder(arguments.file_path(folder, "the folder")) as new,
             cls._launch(backend, Setup(new.begin(), module, api=provision.api), console) as device,
         ):
-            device._key = device._link.ask(provision, replies.Info).device_key
-            new.finish(Settings(backend, device._key, module), device.public_key.pem())
+            device._client.key = device._link.ask(provision, replies.Info).device_key
+            new.finish(Settings(backend, device._client.key, module), device.public_key.pem())
             return device
 
     @classmethod
@@ -133,8 +140,8 @@ class Device(Storing):
         check_same_flash(settings.backend, backend)
         module = arguments.natives_path(settings.natives)
         with cls._launch(backend, Setup(lock_flash(path), module), console) as device:
-            device._key = device._info().device_key
-            check_key(path, settings, device._key)
+            device._client.key = device._client.info().device_key
+            check_key(path, settings, device._client.key)
             return device
 
     @classmethod
@@ -159,6 +166,215 @@ class Device(Storing):
             link.close()
             raise
 
+    def close(self) -> None:
+        """Stop the service, and let another client have the device."""
+        self._link.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+    @property
+    def backend(self) -> str:
+        return self._link.backend
+
+    @property
+    def public_key(self) -> DevicePublicKey:
+        """The key that checks this device's results and tokens."""
+        return self._client.public_key
+
+    def info(self) -> dict[str, Any]:
+        """What anyone may know about the device, as `blisp info --json` prints it.
+
+        Where Python has only its standard library, the grants and the protections are left out.
+        """
+        return self._client.facts()
+
+    def sharing(self) -> Sharing:
+        """What the owner has granted. Nobody signs this: a token says the same under the device's key."""
+        return self._client.sharing()
+
+    def run(
+        self,
+        source: str | bytes | Program,
+        fuel: int = DEFAULT_FUEL,
+        *,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+        reply_time: int | None = None,
+        encrypt: bool = False,
+        values: Mapping[str, object] | None = None,
+    ) -> Outcome:
+        """Run a program. Its failure, or a reply that stays sealed, is returned and not raised.
+
+        With `key`, the request is signed and its sealed reply opened. A signed request can also take a fixed
+        `reply_time`, in milliseconds, and `encrypt` its source. `values` binds names to Python values.
+        Imports are looked for in the working folder.
+        """
+        run = evaluating.Run(source, fuel, reply_size, reply_time, encrypt, values)
+        if key is None:
+            return evaluating.run_unsigned(self._client, run)
+        return evaluating.run_signed(self._client, run, key)._replace(sealed=None)
+
+    @same_arguments_as(run)
+    def eval(self, *program: Any, **options: Any) -> Result:
+        """Like `run`, but it returns the last expression's result, and raises any failure."""
+        return all_results(self.run(*program, **options))[-1]
+
+    @same_arguments_as(run)
+    def eval_all(self, *program: Any, **options: Any) -> list[Result]:
+        """Like `eval`, but with a result for each expression."""
+        return all_results(self.run(*program, **options))
+
+    def run_signed(
+        self,
+        source: str | bytes | Program,
+        fuel: int = DEFAULT_FUEL,
+        *,
+        key: OwnerKey,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+        reply_time: int | None = None,
+        encrypt: bool = False,
+        values: Mapping[str, object] | None = None,
+    ) -> Outcome:
+        """Like `run` with a key, but the outcome also keeps the result as it came, in `sealed`."""
+        run = evaluating.Run(source, fuel, reply_size, reply_time, encrypt, values)
+        return evaluating.run_signed(self._client, run, key)
+
+    def call(
+        self,
+        name: str,
+        /,
+        *values: object,
+        fuel: int = DEFAULT_FUEL,
+        key: OwnerKey | None = None,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+        reply_time: int | None = None,
+        encrypt: bool = False,
+    ) -> Result:
+        """Call a function. A `Code` argument is source; any other is quoted as data."""
+        from baremetalisp.host.values import call_source
+        from baremetalisp.libraries import Program
+
+        return self.eval(
+            Program(call_source(name, values)),
+            fuel,
+            key=key,
+            reply_size=reply_size,
+            reply_time=reply_time,
+            encrypt=encrypt,
+        )
+
+    def types(
+        self, source: str | bytes | Program, *, values: Mapping[str, object] | None = None
+    ) -> list[str]:
+        """The type of each expression, without running any."""
+        return evaluating.infer_types(self._client, source, values)
+
+    def exports(self) -> dict[str, str]:
+        """The type of each function that the API exports."""
+        return dict(self._link.ask(messages.DescribeApi(), replies.ApiDescription).exports)
+
+    def names(self) -> list[str]:
+        """Every name that a request can use."""
+        return self._client.names()
+
+    def append(
+        self, series: str, readings: Any, decimals: int | None = None, *, time_decimals: int | None = None
+    ) -> replies.Appended:
+        """Store all of the readings or none.
+
+        They are `(time, value)` pairs, a pandas Series whose index has the times, or a tuple of two
+        NumPy arrays. Integers count units of 10^-decimals, and floats and dates are taken as they are.
+        Without `decimals` or `time_decimals`, a series keeps its own, and a new one gets what it needs.
+        """
+        with self.appending() as batch:
+            batch.add(series, readings, decimals, time_decimals)
+        if batch.warnings and series not in self._warned:
+            import logging
+
+            self._warned.add(series)
+            logging.getLogger("baremetalisp").warning(batch.warnings[0])
+        return batch.appended[series]
+
+    @contextmanager
+    def appending(self) -> Iterator[Appending]:
+        """Gather readings for any series, and bookmarks, into one commit at the end of the block.
+
+        If the block raises, nothing is stored. Other threads wait for the device until it ends.
+        """
+        with self._link.lock:
+            batch = Appending(self._link, self._client.info, self._client.time_decimals)
+            try:
+                yield batch
+            except BaseException:
+                batch.cancel()
+                raise
+            batch.commit()
+
+    def append_signed(
+        self,
+        series: str,
+        readings: Any,
+        key: OwnerKey,
+        decimals: int = 0,
+        *,
+        time_decimals: int = 0,
+    ) -> replies.Appended:
+        """Store readings as batches that an appender signs and encrypts.
+
+        Each batch of 65,536 is stored whole or not at all, and an error says how many came before it.
+        """
+        return append_signed(self._client, series, readings, key, decimals, time_decimals)
+
+    def bookmarks(self) -> dict[str, bytes]:
+        """The bookmarks that appends have left."""
+        storage = self._link.ask(messages.GetStorage(False), replies.Storage)
+        return {bookmark.name: bookmark.value for bookmark in storage.bookmarks}
+
+    def feed_sensor(self, lines: str | bytes) -> None:
+        """Send `SERIES TIME VALUE` lines to an emulated device's secure-only UART, as its sensor would."""
+        data = arguments.source_bytes(lines, "a sensor's lines")
+        self._link.use(lambda connection: connection.feed_sensor(data))
+
+    def read(self, series: str, key: OwnerKey) -> SeriesReadings:
+        """All of a series, as the `(time, value)` pairs of integers that were stored, in their order."""
+        with self._link.lock:
+            pages = self.read_pages(series, key)
+            whole = next(pages)
+            for page in pages:
+                whole.extend(page)
+        return whole
+
+    def read_pages(self, series: str, key: OwnerKey) -> Iterator[SeriesReadings]:
+        """Like `read`, but a few thousand readings at a time. There is at least one page."""
+        from baremetalisp.host.reading import read_pages
+
+        return read_pages(self, self._client, series, key)
+
+    def submit(self, job: bytes, *, stamp: bytes = b"") -> bytes:
+        """Run a signed job, update, change or batch, and return its result.
+
+        With a `stamp` of up to 128 bytes, a job's result repeats it and names the store's state.
+        """
+        request = messages.Submit(
+            arguments.checked(job, bytes, "a job"), arguments.checked(stamp, bytes, "a stamp")
+        )
+        with self._link.lock:
+            self._client.forget_serials()
+            return self._link.ask(request, replies.Sealed).result
+
+    def attest(self, nonce: bytes) -> bytes:
+        """A signed token that names the image, the API, the owner and the backend."""
+        return self._link.ask(
+            messages.Attest(arguments.checked(nonce, bytes, "a nonce")), replies.Token
+        ).token
+
     def update(
         self, api: str | bytes | Program, version: int, key: OwnerKey, *, encrypt: bool = False
     ) -> None:
@@ -169,20 +385,22 @@ class Device(Storing):
         version = arguments.whole_number(version, "the version")
         with self._link.lock, arguments.located(locate):
             # The service takes a repeat of its current update for a redelivery, and agrees again.
-            current = self._info().api_version
+            current = self._client.info().api_version
             update = sign_update(
                 text, version, arguments.private_key(key), device=self.public_key, encrypt=encrypt
             )
             if version <= current:
                 raise BLispError("denied", f"version {version} is not above the device's version {current}")
-            last_result(self._submit_and_open(update, key))
+            last_result(self._client.submit_and_open(update, key))
 
     def salvage(self, key: OwnerKey) -> Result:
         """Keep what is intact of a damaged store. The result lists what was lost."""
         from baremetalisp.owner import sign_salvage
 
         return last_result(
-            self._sign_and_submit(key, lambda serial: sign_salvage(key, self.public_key, serial=serial))
+            self._client.sign_and_submit(
+                key, lambda serial: sign_salvage(key, self.public_key, serial=serial)
+            )
         )
 
     def change(self, change: Change, key: OwnerKey, *, serial: int | None = None) -> bool:
@@ -196,6 +414,6 @@ class Device(Storing):
             raise BLispError("input", f"a change must be a Grant or the like, not {type(change).__name__}")
         sign = partial(sign_change, change, key, self.public_key)
         with self._link.lock:
-            outcome = self._sign_and_submit(key, sign, serial)
-            self._serials.clear()  # a key that becomes the owner or a holder brings back its old serial
+            outcome = self._client.sign_and_submit(key, sign, serial)
+            self._client.forget_serials()  # a new owner or holder brings back its old serial
         return last_result(outcome).text == "true"

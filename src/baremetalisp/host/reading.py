@@ -7,13 +7,15 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Final
 
 from baremetalisp.errors import BLispError
+from baremetalisp.host import arguments
 from baremetalisp.host.results import Result
 from baremetalisp.host.values import parse_value, to_source
 from baremetalisp.libraries import Program
 from baremetalisp.secure.wire.replies import SeriesInfo
 
 if TYPE_CHECKING:
-    from baremetalisp.host.evaluating import Evaluating
+    from baremetalisp.host.client import Client
+    from baremetalisp.host.device import Device
     from baremetalisp.owner import OwnerKey
 
 _PAGE_READINGS: Final = 8192
@@ -56,9 +58,11 @@ class SeriesReadings(list[tuple[int, int]]):
         return readings_to_pandas(self.name, self, self.decimals, self.time_decimals)
 
 
-def read_pages(
-    device: Evaluating, key: OwnerKey, series: SeriesInfo, time_decimals: int
-) -> Iterator[SeriesReadings]:
+def read_pages(device: Device, client: Client, series_name: str, key: OwnerKey) -> Iterator[SeriesReadings]:
+    name = arguments.series_name(series_name)
+    key = arguments.private_key(key)
+    series = _stored_series(client, name)
+    time_decimals = client.time_decimals().get(name, 0)
     exports = device.exports()
     if "(Array Int)" in exports.get("next-readings", "") and "dropped-count" in exports:
         pages = _pages_by_position(device, key, series)
@@ -73,9 +77,18 @@ def read_pages(
     return (SeriesReadings(page, series.name, series.decimals, time_decimals) for page in pages)
 
 
-def _pages_by_position(
-    device: Evaluating, key: OwnerKey, series: SeriesInfo
-) -> Iterator[list[tuple[int, int]]]:
+def _stored_series(client: Client, name: str) -> SeriesInfo:
+    info = client.info()
+    if info.damage:
+        raise BLispError("storage", info.damage)
+    known = next((each for each in info.series if each.name == name), None)
+    if known is None:
+        others = ", ".join(f'"{each.name}"' for each in info.series[:20]) or "none"
+        raise BLispError("input", f'there is no series "{name}"', hint=f"the device has {others}")
+    return known
+
+
+def _pages_by_position(device: Device, key: OwnerKey, series: SeriesInfo) -> Iterator[list[tuple[int, int]]]:
     start = series.dropped
     while True:
         text = _ask(device, key, _PAGE_BY_POSITION, series, _FUEL, start=start).text
@@ -90,9 +103,7 @@ def _pages_by_position(
         start = dropped + position.fields[0]
 
 
-def _pages_by_counting(
-    device: Evaluating, key: OwnerKey, series: SeriesInfo
-) -> Iterator[list[tuple[int, int]]]:
+def _pages_by_counting(device: Device, key: OwnerKey, series: SeriesInfo) -> Iterator[list[tuple[int, int]]]:
     fuel = _FUEL + _FUEL_PER_READING * series.count
     for start in range(0, series.count or 1, _PAGE_READINGS):
         _, page = _ask(
@@ -103,9 +114,7 @@ def _pages_by_counting(
         yield page[::-1]
 
 
-def _ask(
-    device: Evaluating, key: OwnerKey, query: str, series: SeriesInfo, fuel: int, **numbers: int
-) -> Result:
+def _ask(device: Device, key: OwnerKey, query: str, series: SeriesInfo, fuel: int, **numbers: int) -> Result:
     source = Program(query.format(series=to_source(series.name), **numbers))
     try:
         return device.eval(source, fuel, key=key, reply_size=_REPLY_BYTES)
