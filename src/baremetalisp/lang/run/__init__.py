@@ -1,0 +1,1 @@
+"""Older names for parts of `secure.lang.run`."""
