@@ -37,7 +37,7 @@ def surface():
     for suffix in MODULES:
         module = importlib.import_module(f"baremetalisp{suffix}")
         for name in getattr(module, "__all__", None) or _defined_in(module):
-            found.update(_python(f"{module.__name__}.{name}", getattr(module, name)))
+            found.update(python_surface(f"{module.__name__}.{name}", getattr(module, name)))
     return found
 
 
@@ -87,7 +87,8 @@ def _defined_in(module):
     ]
 
 
-def _python(name, value):
+def python_surface(name, value):
+    """Describe a Python name and, if it is a class of ours, each of its members."""
     is_ours = getattr(value, "__module__", "").startswith("baremetalisp")
     yield name, _arguments(value) if is_ours and callable(value) else {}
     if is_ours and inspect.isclass(value):

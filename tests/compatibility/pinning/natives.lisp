@@ -1,0 +1,11 @@
+(extern write-all (-> (Int Float String) '(String)))
+(extern find-roots (-> (Int) [Int Float String]))
+(extern encode-both (-> (String Int) [String Int Int]))
+(extern describe (-> (String) [Int Int Int Bool]))
+(extern add-up (-> (String) Int))
+
+(export written (n x text) (IO (-> (Int Float String) '(String))) (write-all n x text))
+(export roots (n) (IO (-> (Int) [Int Float String])) (find-roots n))
+(export encoded (name n) (IO (-> (String Int) [String Int Int])) (encode-both name n))
+(export described (series) (IO (-> (String) [Int Int Int Bool])) (describe series))
+(export total-of (series) (IO (-> (String) Int)) (add-up series))

@@ -1,0 +1,166 @@
+; The built-in API. It is an API file like any other: copy it to start your own.
+; A value is a whole number of units of 10^-decimals. A time counts Unix seconds, or units of
+; 10^-time-decimals seconds in a series that has time decimals.
+
+; secret: the position after the next chunk, and that chunk's times and values in a range of times
+(extern store-chunk (-> (String Int Int Int) (Option [Int (Array Int) (Array Int)])))
+; secret: where to go on, and the next times that two series share, with the values of each
+(extern store-pairs
+  (-> (String String '(Int)) (Option ['(Int) (Array Int) (Array Int) (Array Int)])))
+
+; public and quiet
+(extern store-count (-> (String) Int))
+(extern store-decimals (-> (String) Int))
+(extern store-time-decimals (-> (String) Int))
+(extern store-retention (-> (String) Int))
+(extern store-capacity (-> (String) Int))
+(extern store-dropped (-> (String) Int))
+(extern window-length (-> (Int) Int))
+
+; owner
+(extern store-set-capacity (-> (String Int) []))
+(extern store-set-retention (-> (String Int) []))
+(extern store-drop (-> (String) []))
+(extern store-salvage (-> () '(String)))
+
+; Calls (f time value accumulator) for each reading, in the order stored.
+(export fold-readings (series f init)
+  (IO (-> (String (Pure (-> (Int Int a) a)) a) a))
+  (fold-between series -0x8000000000000000 0x8000000000000000 f init))
+
+; The same, for the readings with from <= time < to.
+(export fold-between (series from to f init)
+  (IO (-> (String Int Int (Pure (-> (Int Int a) a)) a) a))
+  (fold-chunks series 0 from to f init))
+
+(defun fold-chunks (series position from to f accumulator)
+  (IO (-> (String Int Int Int (Pure (-> (Int Int a) a)) a) a))
+  (match (store-chunk series position from to)
+    ((Some [next times values])
+      (fold-chunks
+        series
+        next
+        from
+        to
+        f
+        (fold-chunk times values 0 (array-length times) f accumulator)))
+    (None accumulator)))
+
+(defun fold-chunk (times values index count f accumulator)
+  (Pure (-> ((Array Int) (Array Int) Int Int (Pure (-> (Int Int a) a)) a) a))
+  (if (< index count)
+    (fold-chunk
+      times
+      values
+      (+ index 1)
+      count
+      f
+      (f (array-at index times) (array-at index values) accumulator))
+    accumulator))
+
+; Calls (f time value other-value accumulator) for each two readings whose times are equal, earliest
+; first. The time is in the units of the first series. Both series must be in order of time.
+(export fold-pairs (series other f init)
+  (IO (-> (String String (Pure (-> (Int Int Int a) a)) a) a))
+  (fold-pairs-from series other Nil f init))
+
+(defun fold-pairs-from (series other place f accumulator)
+  (IO (-> (String String '(Int) (Pure (-> (Int Int Int a) a)) a) a))
+  (match (store-pairs series other place)
+    ((Some [next times values others])
+      (fold-pairs-from series other next f (fold-pair-arrays times values others 0 f accumulator)))
+    (None accumulator)))
+
+(defun fold-pair-arrays (times values others index f accumulator)
+  (Pure (-> ((Array Int) (Array Int) (Array Int) Int (Pure (-> (Int Int Int a) a)) a) a))
+  (if (< index (array-length times))
+    (let ((next
+            (f (array-at index times) (array-at index values) (array-at index others) accumulator)))
+      (fold-pair-arrays times values others (+ index 1) f next))
+    accumulator))
+
+; One fold for each window that has readings, as [start result], earliest first.
+; The width is in the units of the times. Windows start at its multiples, and readings may come in any order.
+(export fold-windows (series width f init)
+  (IO (-> (String Int (Pure (-> (Int Int a) a)) a) '([Int a])))
+  (let ((span (window-length width))
+        (step (lambda (time value windows)
+                (let (([start end result others] (window-for time span init windows)))
+                  [start end (f time value result) others]))))
+    (map->list (all-windows (fold-readings series step [0 0 init EmptyMap])))))
+
+; The window of the latest reading is kept out of the map, since the next one is likely to share it.
+(defun window-for (time span init windows)
+  (Pure (-> (Int Int a [Int Int a (Map Int a)]) [Int Int a (Map Int a)]))
+  (let (([start end _ _] windows))
+    (if (and (<= start time) (< time end))
+      windows
+      (let ((all (all-windows windows)) (next (- time (% (+ (% time span) span) span))))
+        [next (+ next span) (unwrap-or (map-get next all) init) all]))))
+
+(defun all-windows (windows) (Pure (-> ([Int Int a (Map Int a)]) (Map Int a)))
+  (let (([start end result others] windows))
+    (if (< start end) (map-put start result others) others)))
+
+; A page of at most 8,192 readings from a position on, as a list of [times values], after the position
+; of the next page if there is one. `blisp export` reads with it.
+(export next-readings (series position)
+  (IO (-> (String Int) [(Option Int) '([(Array Int) (Array Int)])]))
+  (next-chunks series position 8))
+
+(defun next-chunks (series position count)
+  (IO (-> (String Int Int) [(Option Int) '([(Array Int) (Array Int)])]))
+  (if (= count 0)
+    [(Some position) Nil]
+    (match (store-chunk series position -0x8000000000000000 0x8000000000000000)
+      ((Some [next times values])
+        (let (([end others] (next-chunks series next (- count 1))))
+          [end (Cons [times values] others)]))
+      (None [None Nil]))))
+
+(export reading-count (series) (IO (-> (String) Int)) (store-count series))
+
+(export decimals (series) (IO (-> (String) Int)) (store-decimals series))
+
+(export time-decimals (series) (IO (-> (String) Int)) (store-time-decimals series))
+
+; For how many seconds the series keeps readings, or 0 if it keeps them whatever their age.
+(export retention (series) (IO (-> (String) Int)) (store-retention series))
+
+(export capacity (series) (IO (-> (String) Int)) (store-capacity series))
+
+; How many readings the capacity and the retention have pushed out, over the series' whole life.
+(export dropped-count (series) (IO (-> (String) Int)) (store-dropped series))
+
+; From now on the series keeps its newest n readings. The name "" stands for series yet to be made.
+(export set-capacity (series n) (IO (-> (String Int) [])) (store-set-capacity series n))
+
+; From now on the series keeps the readings of its last so many seconds. 0 turns that off.
+(export set-retention (series seconds)
+  (IO (-> (String Int) []))
+  (store-set-retention series seconds))
+
+(export drop-series (series) (IO (-> (String) [])) (store-drop series))
+
+; Keeps what is intact of a damaged store, and lists what was lost.
+(export salvage-store () (IO (-> () '(String))) (store-salvage))
+
+; secret: for a holder with a private grant. See docs/sharing.md.
+(extern store-private-sum
+  (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Int Float) Int))
+(extern store-private-histogram
+  (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Float) '(Int)))
+(extern store-privacy-left (-> (Int Int) Float))
+
+; The sum of f over each unit of time, with each result held to low..high, plus noise.
+(export private-sum (series from until allowance f low high epsilon)
+  (IO (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Int Float) Int))
+  (store-private-sum series from until allowance f low high epsilon))
+
+; For how many units f gave 0, 1, and so on up to buckets - 1, each count with noise.
+(export private-histogram (series from until allowance f buckets epsilon)
+  (IO (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Float) '(Int)))
+  (store-private-histogram series from until allowance f buckets epsilon))
+
+; The least privacy budget that remains in a range of Unix seconds.
+(export privacy-left (from until) (IO (-> (Int Int) Float)) (store-privacy-left from until))
