@@ -45,7 +45,8 @@ class Flash(ABC):
     def sector_size(self) -> i64: ...
 
     @abstractmethod
-    def sector_count(self) -> i64: ...
+    def sector_count(self) -> i64:
+        """How many sectors a new store takes, unless it is given a size."""
 
     @abstractmethod
     def read(self, offset: i64, length: i64) -> bytes: ...
@@ -59,6 +60,20 @@ class Flash(ABC):
     @abstractmethod
     def sync(self) -> None:
         """Return once every earlier operation would survive a power cut."""
+
+    def most_sectors(self) -> i64:
+        return self.sector_count()
+
+    def provide(self, count: i64) -> None:
+        """Get ready for a store that is about to be made with, or to grow to, that many sectors."""
+
+    def keeps_order(self) -> bool:
+        """Whether an operation survives a power cut only if all before it do. A commit then syncs once."""
+        return False
+
+    def overhead(self) -> i64:
+        """How many bytes the driver has written since it started, beyond those given to `program`."""
+        return 0
 
 
 class Platform(ABC):
