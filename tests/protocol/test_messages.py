@@ -30,6 +30,10 @@ REQUESTS = [
     messages.GetSharing(),
     messages.Provision(bytes(32), bytes(32), True, [], None, 7, bytes(64), 50),
     messages.Submit(b"job", b"stamp"),
+    messages.Provision(b"", b"", False, [], None, 0, b"", 0, [messages.Limits("", 5, 60, 10, 99)], 128, 2),
+    messages.BeginAppend("door", 0, 3, False, ["shut", "open"], True),
+    messages.GetUsage(True),
+    messages.Submit(b"job", b"", 30_000),
 ]
 REPLIES = [
     replies.Failed(DIAGNOSTIC),
@@ -44,6 +48,9 @@ REPLIES = [
     replies.Committed([replies.Appended(1, 2, 3)], [LIMITS]),
     replies.Storage(7, 1000, 2000, [LIMITS], [BOOKMARK]),
     replies.Shared(b"\xa0"),
+    replies.Usage(
+        3, "AEGIS-128L", 9, 8, 7, 6, 5, [replies.SeriesUsage("door", 1, 2, 3, 4, 5, 6, 7, ["shut"])]
+    ),
 ]
 EVERY_MESSAGE = pytest.mark.parametrize(
     ("message", "encode", "decode"),

@@ -35,10 +35,12 @@ def _written(request: Request) -> Writer:
     match request:
         case messages.Eval(fuel, reply_size, source):
             return _writer(RequestTag.EVAL, int(fuel), int(reply_size), source)
-        case messages.Submit(signed, b""):
+        case messages.Submit(signed, b"", 0):
             return _writer(RequestTag.SUBMIT, signed)
-        case messages.Submit(signed, stamp):
+        case messages.Submit(signed, stamp, 0):
             return _writer(RequestTag.SUBMIT_STAMPED, signed, stamp)
+        case messages.Submit(signed, stamp, time_limit):
+            return _writer(RequestTag.SUBMIT_WITH_TIME_LIMIT, signed, stamp, int(time_limit))
         case messages.InferTypes(source):
             return _writer(RequestTag.INFER_TYPES, source)
         case messages.DescribeApi():
@@ -49,6 +51,8 @@ def _written(request: Request) -> Writer:
             return _writer(RequestTag.GET_SHARING)
         case messages.GetStorage(with_room):
             return _writer(RequestTag.GET_STORAGE, bool(with_room))
+        case messages.GetUsage(with_spans):
+            return _writer(RequestTag.GET_USAGE, bool(with_spans))
         case messages.Attest(nonce):
             return _writer(RequestTag.ATTEST, nonce)
         case messages.Provision():
@@ -56,6 +60,14 @@ def _written(request: Request) -> Writer:
         case messages.StartThrowAway(api):
             writer = Writer(RequestTag.START_THROW_AWAY)
             writer.optional_blob(api)
+            return writer
+        case messages.BeginAppend(series, decimals, time_decimals, joins, states, replaces) if (
+            states or replaces
+        ):
+            tag = RequestTag.BEGIN_APPEND_WITH_STATES
+            writer = _writer(tag, series, int(decimals), int(time_decimals), bool(joins))
+            writer.texts(states or [])
+            writer.flag(replaces)
             return writer
         case messages.BeginAppend(series, decimals, 0, False):
             return _writer(RequestTag.BEGIN_APPEND, series, int(decimals))
@@ -98,7 +110,10 @@ def _written_bookmarks(tag: RequestTag, bookmarks: list[messages.Bookmark]) -> W
 
 def _written_provision(request: messages.Provision) -> Writer:
     tag = RequestTag.PROVISION
-    if request.limits is not None:
+    limits = request.limits or []
+    if request.store_size or request.cipher or any(each.rollup or each.rollup_retention for each in limits):
+        tag = RequestTag.PROVISION_WITH_STORE
+    elif request.limits is not None:
         tag = RequestTag.PROVISION_WITH_LIMITS
     elif request.version or request.recovery or request.unsigned_reply_time:
         tag = RequestTag.PROVISION_WITH_CHOICES
@@ -109,12 +124,18 @@ def _written_provision(request: messages.Provision) -> Writer:
         writer.integer(request.version)
         writer.blob(request.recovery)
         writer.integer(request.unsigned_reply_time)
-    if request.limits is not None:
-        writer.integer(len(request.limits))
-        for limit in request.limits:
+    if tag in (RequestTag.PROVISION_WITH_LIMITS, RequestTag.PROVISION_WITH_STORE):
+        writer.integer(len(limits))
+        for limit in limits:
             writer.text(limit.series)
             writer.integer(limit.capacity)
             writer.integer(limit.retention)
+            if tag == RequestTag.PROVISION_WITH_STORE:
+                writer.integer(limit.rollup)
+                writer.integer(limit.rollup_retention)
+    if tag == RequestTag.PROVISION_WITH_STORE:
+        writer.integer(request.store_size)
+        writer.integer(request.cipher)
     return writer
 
 
@@ -160,7 +181,36 @@ def _read_reply(reader: Reader) -> Reply:
         return replies.Storage(
             reader.integer(), reader.integer(), reader.integer(), _read_limits(reader), read_bookmarks(reader)
         )
+    if tag == ReplyTag.USAGE:
+        return _read_usage(reader)
     raise malformed(f"there is no reply number {tag}")
+
+
+def _read_usage(reader: Reader) -> replies.Usage:
+    return replies.Usage(
+        format=reader.integer(),
+        cipher=reader.text(),
+        size=reader.integer(),
+        most_size=reader.integer(),
+        room=reader.integer(),
+        reserved=reader.integer(),
+        written=reader.integer(),
+        series=[_read_series_usage(reader) for _ in range(reader.count())],
+    )
+
+
+def _read_series_usage(reader: Reader) -> replies.SeriesUsage:
+    return replies.SeriesUsage(
+        name=reader.text(),
+        size=reader.integer(),
+        span=reader.integer(),
+        shed=reader.integer(),
+        rollup=reader.integer(),
+        rollup_retention=reader.integer(),
+        rollup_size=reader.integer(),
+        revision=reader.integer(),
+        states=reader.texts(),
+    )
 
 
 def _read_appended(reader: Reader) -> replies.Appended:

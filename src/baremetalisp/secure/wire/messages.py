@@ -44,6 +44,10 @@ class RequestTag(IntEnum):
     GET_SHARING = 20
     PROVISION_WITH_CHOICES = 21
     SUBMIT_STAMPED = 22
+    PROVISION_WITH_STORE = 23
+    BEGIN_APPEND_WITH_STATES = 24
+    GET_USAGE = 25
+    SUBMIT_WITH_TIME_LIMIT = 26
 
 
 class Request:
@@ -68,6 +72,7 @@ class Submit(Request):
 
     signed: bytes
     stamp: bytes = b""
+    time_limit: int = 0  # for how many milliseconds the client will wait, or 0 for no limit
 
 
 @dataclass(slots=True)
@@ -91,9 +96,16 @@ class GetSharing(Request):
 
 @dataclass(slots=True)
 class GetStorage(Request):
-    """`Storage`. Its `room` and `size` are 0 unless asked for, since finding the room takes longer."""
+    """`Storage`. Its `room` and `size` are 0 unless asked for."""
 
     with_room: bool
+
+
+@dataclass(slots=True)
+class GetUsage(Request):
+    """`Usage`. Each series' `span` is 0 unless asked for, since finding it reads the flash."""
+
+    with_spans: bool
 
 
 @dataclass(slots=True)
@@ -113,6 +125,8 @@ class Limits:
     series: str
     capacity: int
     retention: int
+    rollup: int = 0  # the width of its windows, in seconds
+    rollup_retention: int = 0
 
 
 @dataclass(slots=True)
@@ -132,6 +146,8 @@ class Provision(Request):
     recovery: bytes = b""
     unsigned_reply_time: int = 0
     limits: list[Limits] | None = None
+    store_size: int = 0  # in MiB, or 0 for the platform's default
+    cipher: int = 0  # 1 for ChaCha20-Poly1305, 2 for AEGIS-128L, or 0 for the faster
 
 
 @dataclass(slots=True)
@@ -150,12 +166,15 @@ class BeginAppend(AppendRequest):
     """Name the series for the next readings: `Done`.
 
     This abandons any unfinished append, unless it `joins` that: then all its series commit together.
+    An append that `replaces` readings is committed by a signed change, and by nothing else.
     """
 
     series: str
     decimals: int
     time_decimals: int = 0
     joins: bool = False
+    states: list[str] | None = None
+    replaces: bool = False
 
 
 @dataclass(slots=True)
@@ -221,6 +240,8 @@ def read_request(reader: Reader) -> Request:
         return Submit(reader.blob())
     if tag == RequestTag.SUBMIT_STAMPED:
         return Submit(reader.blob(), reader.blob())
+    if tag == RequestTag.SUBMIT_WITH_TIME_LIMIT:
+        return Submit(reader.blob(), reader.blob(), reader.integer())
     if tag == RequestTag.GET_SHARING:
         return GetSharing()
     if tag == RequestTag.INFER_TYPES:
@@ -231,7 +252,12 @@ def read_request(reader: Reader) -> Request:
         return GetInfo()
     if tag == RequestTag.ATTEST:
         return Attest(reader.blob())
-    if tag in (RequestTag.PROVISION, RequestTag.PROVISION_WITH_CHOICES, RequestTag.PROVISION_WITH_LIMITS):
+    if tag in (
+        RequestTag.PROVISION,
+        RequestTag.PROVISION_WITH_CHOICES,
+        RequestTag.PROVISION_WITH_LIMITS,
+        RequestTag.PROVISION_WITH_STORE,
+    ):
         return read_provision(reader)
     if tag == RequestTag.START_THROW_AWAY:
         return StartThrowAway(reader.optional_blob())
@@ -239,6 +265,12 @@ def read_request(reader: Reader) -> Request:
         return BeginAppend(reader.text(), reader.integer())
     if tag == RequestTag.BEGIN_APPEND_WITH_CHOICES:
         return BeginAppend(reader.text(), reader.integer(), reader.integer(), reader.flag())
+    if tag == RequestTag.BEGIN_APPEND_WITH_STATES:
+        return BeginAppend(
+            reader.text(), reader.integer(), reader.integer(), reader.flag(), reader.texts(), reader.flag()
+        )
+    if tag == RequestTag.GET_USAGE:
+        return GetUsage(reader.flag())
     if tag == RequestTag.COMMIT_APPEND:
         return CommitAppend(read_bookmarks(reader))
     if tag == RequestTag.SET_BOOKMARKS:
@@ -264,4 +296,11 @@ def read_provision(reader: Reader) -> Provision:
         request.limits = [
             Limits(reader.text(), reader.integer(), reader.integer()) for _ in range(reader.count())
         ]
+    if reader.tag == RequestTag.PROVISION_WITH_STORE:
+        request.limits = [
+            Limits(reader.text(), reader.integer(), reader.integer(), reader.integer(), reader.integer())
+            for _ in range(reader.count())
+        ]
+        request.store_size = reader.integer()
+        request.cipher = reader.integer()
     return request

@@ -24,6 +24,7 @@ class ReplyTag(IntEnum):
     COMMITTED = 10
     STORAGE = 11
     SHARED = 20
+    USAGE = 21
 
 
 class Reply(ABC):
@@ -252,6 +253,53 @@ class Storage(Reply):
         writer.integer(self.size)
         write_limits(writer, self.limits)
         write_bookmarks(writer, self.bookmarks)
+        return writer.finish()
+
+
+@dataclass(slots=True)
+class SeriesUsage:
+    """The room that a series takes, in bytes, and about how many seconds its readings `span`.
+
+    `shed` counts those that it dropped early for lack of room. `revision` counts its deletes.
+    """
+
+    name: str
+    size: int
+    span: int
+    shed: int
+    rollup: int
+    rollup_retention: int
+    rollup_size: int
+    revision: int
+    states: list[str]
+
+
+@dataclass(slots=True)
+class Usage(Reply):
+    """In bytes. Anyone's appends may take the `room`, and only sensors and appenders what is `reserved`."""
+
+    format: int
+    cipher: str
+    size: int
+    most_size: int
+    room: int
+    reserved: int
+    written: int
+    series: list[SeriesUsage]
+
+    def encode(self) -> bytes:
+        writer = Writer(ReplyTag.USAGE)
+        writer.integer(self.format)
+        writer.text(self.cipher)
+        for number in [self.size, self.most_size, self.room, self.reserved, self.written, len(self.series)]:
+            writer.integer(number)
+        for each in self.series:
+            writer.text(each.name)
+            for number in [each.size, each.span, each.shed, each.rollup, each.rollup_retention]:
+                writer.integer(number)
+            writer.integer(each.rollup_size)
+            writer.integer(each.revision)
+            writer.texts(each.states)
         return writer.finish()
 
 
