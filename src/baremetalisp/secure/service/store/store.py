@@ -86,10 +86,13 @@ class Store:
         return self.ledger.view().api_version
 
     def all_series(self) -> list[Series]:
-        return self.ledger.view().series
+        return list(self.ledger.view().series.values())
 
     def bookmarks(self) -> dict[str, bytes]:
         return self.ledger.view().bookmarks
+
+    def has_series(self, name: str) -> bool:
+        return self.ledger.view().find(name) is not None
 
     def series(self, name: str) -> Series:
         return existing_series(self.ledger.view(), name)
@@ -132,7 +135,7 @@ class Store:
         """Remove a series. A sensor's starts again empty, since its name stays reserved."""
         self.series(name)
         catalog = self.edit()
-        catalog.series = [series for series in catalog.series if series.name != name]
+        del catalog.series[name]
         self.add_sensor_series(catalog)
 
     def salvage(self) -> list[str]:
@@ -148,7 +151,7 @@ class Store:
         catalog = self.edit()
         key = random_bytes(self.ledger.medium.platform, KEY_BYTES)
         self.ledger.staged_header = self.ledger.header.changed(key, self.ledger.next_header().settings)
-        catalog.series = []
+        catalog.series = {}
         catalog.replies = []
         catalog.bookmarks = {}
         self.add_sensor_series(catalog)

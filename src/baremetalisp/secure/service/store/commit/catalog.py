@@ -83,13 +83,11 @@ class Catalog:
         self.replies: list[LastReply] = []
         self.bookmarks: dict[str, bytes] = {}
         self.template = Series("")  # an empty series, with the limits that new ones get
-        self.series: list[Series] = []
+        self.series: dict[str, Series] = {}  # by name, in the order in which they were made
 
     def find(self, name: str) -> Series | None:
-        for series in self.series:
-            if series.name == name:
-                return series
-        return None
+        """Look a series up in a time that does not grow with their number, since its fuel does not."""
+        return self.series.get(name)
 
     def draft(self, name: str) -> Series:
         """A copy of the series to change and `put`, or a new series if there is none of that name."""
@@ -102,12 +100,8 @@ class Catalog:
         """Add a series, or replace its namesake. One in a catalog is never changed: change a draft."""
         if series.name == "":
             self.template = series
-            return
-        for index, old in enumerate(self.series):
-            if old.name == series.name:
-                self.series[index] = series
-                return
-        self.series.append(series)
+        else:
+            self.series[series.name] = series
 
     def forget_reply(self, key: bytes) -> None:
         self.replies = [reply for reply in self.replies if reply.key != key]
@@ -121,5 +115,5 @@ class Catalog:
         catalog.replies = list(self.replies)
         catalog.bookmarks = self.bookmarks.copy()
         catalog.template = self.template
-        catalog.series = list(self.series)
+        catalog.series = self.series.copy()
         return catalog

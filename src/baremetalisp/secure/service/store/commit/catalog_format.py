@@ -51,7 +51,7 @@ def encode_catalog(catalog: Catalog) -> bytes:
         writer.sized(value)
     write_series(writer, catalog.template)
     writer.unsigned(len(catalog.series))
-    for series in catalog.series:
+    for series in catalog.series.values():
         write_series(writer, series)
     return writer.finish()
 
@@ -71,7 +71,8 @@ def decode_catalog(data: bytes) -> Catalog:
         name = reader.text()
         catalog.bookmarks[name] = reader.sized()
     catalog.template = read_series(reader)
-    catalog.series = [read_series(reader) for _ in range(reader.unsigned())]
+    for _ in range(reader.unsigned()):
+        catalog.put(read_series(reader))
     return catalog
 
 

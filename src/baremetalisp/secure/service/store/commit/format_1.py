@@ -28,7 +28,7 @@ def decode_old_catalog(reader: Reader) -> Catalog:
         series.dropped = reader.unsigned()
         series.skipped = reader.unsigned()
         series.pages = read_old_extents(reader)
-        catalog.series.append(series)
+        catalog.put(series)
     return catalog
 
 

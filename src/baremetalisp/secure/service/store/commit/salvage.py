@@ -33,12 +33,13 @@ class Salvage:
     def add_to(self, survey: Survey) -> None:
         """Add the catalog's contents, passing over the damaged pages at which a survey would stop."""
         survey.add_chains(self.catalog)
-        for series in self.catalog.series:
+        for series in self.catalog.series.values():
             for page in series.pages:
                 survey.add_page(page, self.listed_chunks(series, page))
 
     def drop_unreadable_readings(self) -> None:
-        self.catalog.series = [self.repaired(series) for series in self.catalog.series]
+        for series in list(self.catalog.series.values()):
+            self.catalog.put(self.repaired(series))
 
     def repaired(self, original: Series) -> Series:
         series = original.copy()

@@ -38,7 +38,7 @@ class Survey:
 
     def add_contents(self, catalog: Catalog) -> None:
         self.add_chains(catalog)
-        for series in catalog.series:
+        for series in catalog.series.values():
             for page in series.pages:
                 self.add_page(page, read_page(self.volume, series.name, page))
 
@@ -127,7 +127,8 @@ class Evacuation:
             LastReply(reply.key, reply.job_hash, self.move_chain(reply.place, LAST_REPLY))
             for reply in catalog.replies
         ]
-        catalog.series = [self.move_series(series) for series in catalog.series]
+        for series in list(catalog.series.values()):
+            catalog.put(self.move_series(series))
 
     def move_series(self, series: Series) -> Series:
         moved = series.copy()
