@@ -5,7 +5,8 @@ from baremetalisp.prim.heap import settle_heap
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.program import Evaluation, Printed, evaluate
-from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Update, authenticate
+from baremetalisp.secure.service.access.anchor import stage_header
+from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Update, authenticate
 from baremetalisp.secure.service.access.changes import apply_change
 from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
 from baremetalisp.secure.service.access.policy import encode_policy
@@ -13,7 +14,7 @@ from baremetalisp.secure.service.access.serials import require_new_serial, stage
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
 from baremetalisp.secure.wire.fields import bad_payload
-from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS, SALVAGE_SOURCE
+from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
 from baremetalisp.secure.wire.framing import Reader
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE, MIN_REPLY_SIZE, READING_BYTES, Eval, Submit
 from baremetalisp.secure.wire.ranges import check_fuel, check_reply_size, check_stamp
@@ -41,15 +42,29 @@ def run_signed(state: State, natives: Natives, request: Submit) -> bytes:
         return run_job(state, natives, signed, request.stamp)
     if isinstance(signed, Update):
         return run_update(state, signed)
-    result = state.store().last_reply(signed.hash)
+    store = state.store()
+    may_salvage = store.damage != "" and signed.signer.role == Role.RECOVERY
+    result = None if may_salvage else store.last_reply(signed.hash)
     if result is None:
-        require_new_serial(state.store(), signed)
+        require_new_serial(store, signed)
         if isinstance(signed, Change):
             result = apply_change(state, signed)
         else:
             assert isinstance(signed, Batch)
             result = store_batch(state, signed)
+    if isinstance(signed, Change):
+        commit_anchor(state)
     return Sealed(result).encode()
+
+
+def commit_anchor(state: State) -> None:
+    """Anchor what has just been committed, before it is acknowledged.
+
+    It is a commit of its own, since one that replaces the header may use the room kept for a transfer.
+    """
+    store = state.store()
+    stage_header(store, state.policy(), store.settings.allow_unsigned, store.last_serial())
+    store.commit()
 
 
 def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
@@ -64,7 +79,7 @@ def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
         repeated = None if store.damage != "" else store.last_reply(job.hash)
         if repeated is not None:
             return Sealed(repeated).encode()
-        api = state.load(state.builtin_api) if job.source.strip() == SALVAGE_SOURCE else state.api()
+        api = state.load(state.builtin_api) if job.is_salvage else state.api()
     except Fault as failure:
         return Sealed(seal.failure(failure.diagnostic)).encode()
     seal.api_hash = api.text_hash
@@ -140,7 +155,10 @@ def commit_job(guard: Guard, job: Job, evaluation: Evaluation) -> bytes:
         store.rollback()
     if plaintext.succeeded or guard.changed_for_good:
         try:
-            store.record_job(job.serial, job.hash, result)
+            if job.signer.role == Role.OWNER:
+                store.record_job(job.serial, job.hash, result)
+            else:
+                stage_serial(store, job, result)
             store.commit()
         except Fault as failure:
             return seal.failure(failure.diagnostic)
@@ -188,4 +206,5 @@ def run_update(state: State, update: Update) -> bytes:
             store.set_policy(encode_policy(policy))
         store.commit()
     state.loaded = api
+    commit_anchor(state)
     return Sealed(result).encode()

@@ -6,6 +6,7 @@ from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault, f
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.secure.lang.natives import NativeSignature
 from baremetalisp.secure.lang.program import infer_types
+from baremetalisp.secure.service.access.anchor import encode_anchor
 from baremetalisp.secure.service.access.authenticate import check_sealing_key
 from baremetalisp.secure.service.access.claims import sharing_claims
 from baremetalisp.secure.service.access.guard import Natives, admit_settings, admit_unsigned_append
@@ -92,9 +93,9 @@ class Service:
             return run_unsigned(self.state, self.natives, request)
         if isinstance(request, Submit):
             return run_signed(self.state, self.natives, request)
-        return self.administer(request).encode()
+        return self.answer_keyless(request).encode()
 
-    def administer(self, request: Request) -> Reply:
+    def answer_keyless(self, request: Request) -> Reply:
         """Answer a request that runs no code and needs no key."""
         state = self.state
         match request:
@@ -129,7 +130,7 @@ def append(state: State, request: AppendRequest) -> Reply:
     store = state.store()
     if isinstance(request, BeginAppend):
         try:
-            admit_unsigned_append(state.policy(), request.series)
+            admit_unsigned_append(state, request.series)
         except (Fault, MemoryError):
             store.cancel_append()
             raise
@@ -158,5 +159,6 @@ def provision(state: State, request: Provision) -> None:
         policy.unsigned_reply_time = request.unsigned_reply_time
     allow_unsigned = request.allow_unsigned or policy.unsigned_reply_time > 0
     admit_settings(state.platform, policy, allow_unsigned)
-    settings = Settings(signing_key, request.owner_sealing_key, allow_unsigned, request.sensors)
+    anchor = encode_anchor(policy, 0, request.version)
+    settings = Settings(signing_key, request.owner_sealing_key, allow_unsigned, request.sensors, anchor)
     state.provision(settings, encode_policy(policy), request)

@@ -121,10 +121,6 @@ class State:
             raise fault(ErrorKind.DENIED, "this image has an API file, which only an owner can replace")
         self.throw_away_api = self.image_api if api_text is None else api_text
 
-    def salvage(self) -> list[str]:
-        self.loaded = None  # its text may be among the losses
-        return self.store().salvage()
-
 
 def already_initialised() -> Fault:
     return fault(ErrorKind.DENIED, "this device has already been initialised")

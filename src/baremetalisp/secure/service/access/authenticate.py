@@ -9,11 +9,12 @@ from typing import Final
 from baremetalisp.prim.crypto import KEY_BYTES, sha256, sha512, wipe, x25519_shared
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.access.anchor import read_anchor
 from baremetalisp.secure.service.access.policy import Account, Policy
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.wire.cose import parse
 from baremetalisp.secure.wire.fields import Fields, bad_payload
-from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
+from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, SALVAGE_SOURCE, UPDATE_AAD
 from baremetalisp.secure.wire.hpke import unseal
 from baremetalisp.secure.wire.ranges import (
     check_fuel,
@@ -79,6 +80,7 @@ class Job(Signed):
             self.recipient = fields.blob("to")
             check_sealing_key(self.recipient)
         self.source = read_text(state, signer, fields, "source", JOB_AAD)
+        self.is_salvage = self.source.strip() == SALVAGE_SOURCE
 
 
 class Update(Signed):
@@ -132,12 +134,19 @@ def authenticate(state: State, signed: bytes) -> Signed:
 
 def known_signers(state: State) -> list[Signer]:
     policy = state.policy()
-    settings = state.store().settings
+    store = state.store()
+    settings = store.settings
     owner = policy.account(settings.owner_signing_key, settings.owner_sealing_key)
     owner.sealing_key = settings.owner_sealing_key
     signers = [Signer(Role.OWNER, policy, owner)]
+    # A damaged store has an old policy or none, so the anchor must stop later messages from replaying.
+    anchor = read_anchor(store, policy)
+    if store.damage != "":
+        owner.serial = max(owner.serial, anchor.owner_serial)
+    policy.recovery = anchor.recovery
     if len(policy.recovery) > 0:
         recovery = policy.account(policy.recovery[:KEY_BYTES], policy.recovery[KEY_BYTES:])
+        recovery.serial = max(recovery.serial, anchor.recovery_serial)
         signers.append(Signer(Role.RECOVERY, policy, recovery))
     return signers + [Signer(Role.HOLDER, policy, account) for account in policy.holders()]
 

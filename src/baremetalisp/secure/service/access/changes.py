@@ -7,7 +7,8 @@ from typing import Final
 
 from baremetalisp.prim.crypto import HASH_BYTES, KEY_BYTES
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
-from baremetalisp.secure.service.access.authenticate import Change, check_sealing_key
+from baremetalisp.secure.service.access.anchor import encode_anchor, stage_header
+from baremetalisp.secure.service.access.authenticate import Change, Role, check_sealing_key
 from baremetalisp.secure.service.access.guard import admit_settings, denied
 from baremetalisp.secure.service.access.policy import (
     NO_SERIAL,
@@ -17,6 +18,7 @@ from baremetalisp.secure.service.access.policy import (
     Revocation,
     encode_policy,
 )
+from baremetalisp.secure.service.access.salvage import stage_salvage
 from baremetalisp.secure.service.access.serials import stage_serial
 from baremetalisp.secure.service.sealing import receipt
 from baremetalisp.secure.service.state import State
@@ -37,10 +39,13 @@ MAX_POLICY_BYTES: Final = 262_144
 def apply_change(state: State, change: Change) -> bytes:
     """Commit a change, and return its result: `true`, or `false` if there was nothing to revoke."""
     store = state.store()
+    if store.damage != "" and change.signer.role == Role.RECOVERY:
+        stage_salvage(state, change)
     store.cancel_append()  # it may be to a series that is now closed or wiped
     if change.action == "transfer":
         result = receipt(state, change, "true", "Bool")
         transfer(store, change, result)
+        state.loaded = None  # it may have taken the API away
     else:
         changed = stage_change(state, change)
         result = receipt(state, change, "true" if changed else "false", "Bool")
@@ -61,13 +66,13 @@ def stage_change(state: State, change: Change) -> bool:
         return revoke_job(policy, fields)
     elif change.action == "revoke-all-jobs":
         fields.allow_only(COMMON_FIELDS)
-        revoke_jobs(policy, change.signer.account, change.serial)
+        policy.revoke_jobs(change.signer.account, change.serial)
     elif change.action == "wipe":
         fields.allow_only(COMMON_FIELDS)
-        drop_grants(store, policy)
+        policy.drop_grants(store)
         store.wipe()
     elif change.action == "configure":
-        configure(state, policy, fields)
+        configure(state, change)
     else:
         raise bad_payload('its "action" is not one that this device knows')
     return True
@@ -126,8 +131,7 @@ def give_series(policy: Policy, appender: Account, name: str) -> None:
         if name in account.appends:
             account.appends.remove(name)
     appender.appends.append(name)
-    if name not in policy.closed_series:
-        policy.closed_series.append(name)
+    policy.close_series(name)
 
 
 def revoke_holder(store: Store, policy: Policy, fields: Fields) -> bool:
@@ -160,21 +164,9 @@ def revoke_job(policy: Policy, fields: Fields) -> bool:
     return True
 
 
-def revoke_jobs(policy: Policy, owner: Account, through: int) -> None:
-    """Revoke the owner's jobs up to a serial, and forget the single revocations that this covers."""
-    owner.jobs_revoked_through = max(owner.jobs_revoked_through, through)
-    policy.revocations = [
-        each for each in policy.revocations if each.serial == NO_SERIAL or each.serial > through
-    ]
-
-
-def drop_grants(store: Store, policy: Policy) -> None:
-    for account in policy.holders():
-        account.drop_rights()
-        store.forget_reply(account.signing_key)
-
-
-def configure(state: State, policy: Policy, fields: Fields) -> None:
+def configure(state: State, change: Change) -> None:
+    fields = change.fields
+    policy = change.signer.policy
     allows = fields.flag("allow-unsigned")
     fields.allow_only(COMMON_FIELDS + " reopen allow-unsigned" + (" unsigned-reply-time" if allows else ""))
     for name in fields.names("reopen"):
@@ -189,33 +181,38 @@ def configure(state: State, policy: Policy, fields: Fields) -> None:
             check_reply_time(policy.unsigned_reply_time)
         policy.unsigned_by_change = allows
         admit_settings(state.platform, policy, allows)
-        store = state.store()
-        old = store.settings
-        if allows != old.allow_unsigned:
-            store.set_settings(Settings(old.owner_signing_key, old.owner_sealing_key, allows, old.sensors))
+        stage_header(state.store(), policy, allows, change.serial)
 
 
 def transfer(store: Store, change: Change, result: bytes) -> None:
-    """Stage a new owner. Nothing that the old one signed works again, even if the device comes back to it."""
+    """Stage a new owner. Nothing that the old one signed works again, even if the device comes back to it.
+
+    After a sale or a theft the old owner is not to be trusted, so its API and its settings go too.
+    """
     change.fields.allow_only(COMMON_FIELDS + " owner wipe")
     keys = read_keys(change.fields, "owner")
     wipes = change.fields.flag("wipe")
     policy = change.signer.policy
-    settings = store.settings
+    settings = store.next_settings()
+    by_recovery = policy.is_recovery_key(change.signer.account)
     old = policy.account(settings.owner_signing_key, settings.owner_sealing_key)
     new = policy.account(keys[:KEY_BYTES], keys[KEY_BYTES:])
-    if len(policy.accounts) > MAX_ACCOUNTS and not policy.is_recovery_key(change.signer.account):
+    if len(policy.accounts) > MAX_ACCOUNTS and not by_recovery:
         raise fault(ErrorKind.SIZE, f"this device has known {MAX_ACCOUNTS} keys", "use the recovery key")
 
     change.signer.account.serial = change.serial
-    old.serial = max(store.last_serial(), change.serial)
+    old.serial = max(max(store.last_serial(), old.serial), change.serial)
     old.api_version = store.api_version()
-    revoke_jobs(policy, old, old.serial)
+    policy.revoke_jobs(old, old.serial)
     for revocation in policy.revocations:
         revocation.serial = NO_SERIAL
         revocation.inherited = True
-    drop_grants(store, policy)
+    policy.drop_grants(store)
     allow_unsigned = settings.allow_unsigned and not policy.unsigned_by_change
+    if wipes or by_recovery:
+        allow_unsigned = False
+        policy.secret_api = False
+        store.forget_api()
     if not allow_unsigned:
         policy.unsigned_reply_time = 0
         policy.unsigned_by_change = False
@@ -223,7 +220,8 @@ def transfer(store: Store, change: Change, result: bytes) -> None:
         policy.recovery = b""
         policy.closed_series = []
         store.wipe()
-    store.set_settings(Settings(keys[:KEY_BYTES], keys[KEY_BYTES:], allow_unsigned, settings.sensors))
+    anchor = encode_anchor(policy, new.serial, new.api_version)
+    store.set_settings(Settings(keys[:KEY_BYTES], keys[KEY_BYTES:], allow_unsigned, settings.sensors, anchor))
     store.set_api_version(new.api_version)
     store.record_job(new.serial, change.hash, result)
     store.set_policy(encode_policy(policy))

@@ -1,4 +1,4 @@
-"""Who may do what. Every rule of access is in this file, and docs/audit/security.md has them as a table.
+"""Who may do what. docs/audit/security.md has these rules as a table, and says where the others are.
 
 `admit_message` decides which key may send which kind of message, and `admit_unsigned_append` which series
 take readings from anyone. A `Guard` then stands between one running request and each native that it calls.
@@ -10,7 +10,8 @@ from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.natives import World
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Signed, Signer
-from baremetalisp.secure.service.access.policy import Account, Grant, Policy, encode_policy
+from baremetalisp.secure.service.access.policy import NEW_SERIES, Account, Grant, Policy, encode_policy
+from baremetalisp.secure.service.access.salvage import stage_salvage
 from baremetalisp.secure.service.access.serials import dated, require_new_serial, serial_remedy
 from baremetalisp.secure.service.natives.context import Access, Context, Native
 from baremetalisp.secure.service.platform import Clock, Platform
@@ -27,8 +28,9 @@ def admit_message(signed: Signed) -> None:
     signer = signed.signer
     is_owner = signer.role == Role.OWNER
     is_recovery_key = signer.policy.is_recovery_key(signer.account)
-    # A thief of the owner's key must not be able to revoke the recovery key's transfer.
-    if signer.policy.is_revoked(signed.hash) and not (is_recovery_key and isinstance(signed, Change)):
+    # A thief of the owner's key must not be able to revoke the recovery key's salvage or transfer.
+    recovers = signer.role == Role.RECOVERY or (is_recovery_key and isinstance(signed, Change))
+    if signer.policy.is_revoked(signed.hash) and not recovers:
         raise denied("the owner has revoked this job")
     if isinstance(signed, Job):
         admit_job(signed)
@@ -45,7 +47,7 @@ def admit_message(signed: Signed) -> None:
 def admit_job(job: Job) -> None:
     signer = job.signer
     if signer.role != Role.OWNER:
-        if signer.account.grant is None:
+        if signer.account.grant is None and not (signer.role == Role.RECOVERY and job.is_salvage):
             raise denied("this key has no grant to run jobs")
         if job.is_approved_question:
             raise denied("only the owner may approve a question for others")
@@ -56,10 +58,14 @@ def admit_job(job: Job) -> None:
         )
 
 
-def admit_unsigned_append(policy: Policy, series: str) -> None:
-    if series in policy.closed_series:
+def admit_unsigned_append(state: State, series: str) -> None:
+    closed = state.policy().closed_series
+    if series in closed:
         hint = "use `blisp ingest --key APPENDER.key`, or have the owner run `blisp configure --reopen`"
         raise denied(f'series "{series}" takes only signed batches', hint)
+    if NEW_SERIES in closed and not state.store().has_series(series):
+        hint = "the owner can allow it again with `blisp configure --reopen ''`"
+        raise denied("since a salvage, no unsigned append may make a new series", hint)
 
 
 def admit_settings(platform: Platform, policy: Policy, allow_unsigned: bool) -> None:
@@ -91,6 +97,7 @@ class Guard(World):
     def __init__(self, natives: Natives, seal: Seal, source: bytes, job: Job | None) -> None:
         self.natives = natives
         self.state: State = seal.state
+        self.platform = seal.state.platform
         self.seal = seal
         self.source = source
         self.job = job
@@ -106,26 +113,28 @@ class Guard(World):
         return self.reply is not None
 
     def admit(self, fuel: i64) -> None:
-        self.state.platform.poll()
+        self.platform.poll()
 
     def call(self, native: i64, arguments: list[Value], meter: Meter) -> Value:
         called = self.natives.offered[native]
+        of_module = native >= self.natives.first_of_module
         if self.saw_secret() and called.access != Access.SECRET and not called.quiet:
             raise denied(f"{called.name} has a visible effect, so it cannot run once a secret has been read")
         if called.access == Access.OWNER:
             self.admit_owner_call(called)
         elif called.access == Access.SECRET:
-            if self.signer.role == Role.HOLDER and native >= self.natives.first_of_module:
+            if self.signer.role == Role.HOLDER and of_module:
                 raise denied(f"{called.name} reads secrets that no grant covers")
             if not self.saw_secret():
                 self.admit_first_secret_call(called, meter)
-        return called.call(GuardedContext(self, meter, called.access), arguments)
+        return called.call(GuardedContext(self, meter, called.access, of_module), arguments)
 
     # Changing the device
 
     def admit_owner_call(self, called: Native) -> None:
         job = self.job
-        if job is None or self.signer.role != Role.OWNER:
+        # The recovery key's only job is a salvage.
+        if job is None or self.signer.role == Role.HOLDER:
             raise denied(f"{called.name} needs a job that the owner signed", "use --key OWNER.key")
         if job.is_approved_question:
             raise denied("an approved question changes nothing")
@@ -144,6 +153,14 @@ class Guard(World):
         self.state.store().commit_job_alone(job.serial, job.hash, self.seal.failure(interrupted))
         self.changed_for_good = True
 
+    def salvage(self) -> list[str]:
+        job = self.job
+        assert job is not None
+        losses = stage_salvage(self.state, job)
+        if self.signer.role == Role.RECOVERY and len(losses) == 0:
+            raise denied("the recovery key may salvage only a damaged store, and this one is whole")
+        return losses
+
     # Reading secrets
 
     def admit_first_secret_call(self, called: Native, meter: Meter) -> None:
@@ -157,7 +174,7 @@ class Guard(World):
             )
         if self.changed:
             raise denied("a request that has changed something cannot also read secrets", "send two jobs")
-        platform = self.state.platform
+        platform = self.platform
         reply_time = self.state.policy().unsigned_reply_time if job is None else job.reply_time
         if reply_time > 0:
             require_clock(platform, "fix a reply time")
@@ -219,7 +236,7 @@ class Guard(World):
         account.serial = job.serial
         # The normal world can cause an overrun of a wall clock, see it, and cancel the job before it is
         # recorded. So there the grant is suspended in advance, until `record_outcome` says otherwise.
-        grant.suspended = self.state.platform.clock() == Clock.WALL
+        grant.suspended = self.platform.clock() == Clock.WALL
         self.commit_policy()
         self.spent = True
 
@@ -239,8 +256,9 @@ class Guard(World):
 class GuardedContext(Context):
     """What a native is handed. Its readings are only those that the request's key may see."""
 
-    def __init__(self, guard: Guard, meter: Meter, access: Access) -> None:
+    def __init__(self, guard: Guard, meter: Meter, access: Access, of_module: bool) -> None:
         super().__init__(guard.state, meter, access, guard.saw_secret())
+        self.of_module = of_module
         self.guard = guard
 
     def read(
@@ -248,6 +266,33 @@ class GuardedContext(Context):
     ) -> Readings | None:
         since, until = self.guard.readable_times(series, start, end)
         return super().read(series, position, since, until)
+
+
+class PrivateSeries:
+    """A series of a private grant. Its readings can be had only once budget has been spent."""
+
+    def __init__(self, guard: Guard, name: str) -> None:
+        guard.admit_series(guard.private_grant(), name)
+        self._guard = guard
+        self._store = guard.state.store()
+        self.name = name
+
+    def most_readings(self, start: int, end: int) -> int:
+        """Return a number that the readings in a range of times cannot exceed, without reading any."""
+        series = self._store.series(self.name)
+        return series.tail.count + sum([page.count for page in series.pages if page.overlaps(start, end)])
+
+    def read(self, position: i64, start: int, end: int) -> Readings | None:
+        assert self._guard.spent
+        return self._store.read(self.name, position, start, end)
+
+    def forget_reads(self) -> None:
+        self._store.forget_reads()
+
+
+def guard_of(context: Context) -> Guard:
+    assert isinstance(context, GuardedContext)
+    return context.guard
 
 
 def denied(message: str, hint: str = "") -> Fault:

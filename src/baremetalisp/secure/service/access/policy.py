@@ -6,9 +6,11 @@ from typing import Final
 from baremetalisp.prim.crypto import KEY_BYTES
 from baremetalisp.secure.service.privacy.budget import Span
 from baremetalisp.secure.service.store.encoding import Reader, Writer
+from baremetalisp.secure.service.store.store import Store
 
 FORMAT: Final = 1
 NO_SERIAL: Final = -1
+NEW_SERIES: Final = ""  # among the closed series, it stands for all that are yet to be made
 
 
 @dataclass(slots=True)
@@ -87,6 +89,22 @@ class Policy:
 
     def is_revoked(self, message_hash: bytes) -> bool:
         return message_hash in [revocation.hash for revocation in self.revocations]
+
+    def drop_grants(self, store: Store) -> None:
+        for account in self.holders():
+            account.drop_rights()
+            store.forget_reply(account.signing_key)
+
+    def revoke_jobs(self, owner: Account, through: int) -> None:
+        """Revoke the owner's jobs up to a serial, and forget the single revocations that this covers."""
+        owner.jobs_revoked_through = max(owner.jobs_revoked_through, through)
+        self.revocations = [
+            each for each in self.revocations if each.serial == NO_SERIAL or each.serial > through
+        ]
+
+    def close_series(self, name: str) -> None:
+        if name not in self.closed_series:
+            self.closed_series.append(name)
 
 
 def encode_policy(policy: Policy) -> bytes:

@@ -13,7 +13,7 @@ DAYS_IN_400_YEARS: Final = 146_097
 
 
 def last_serial(store: Store, signer: Signer) -> int:
-    return store.last_serial() if signer.role == Role.OWNER else signer.account.serial
+    return max(signer.account.serial, store.last_serial() if signer.role == Role.OWNER else 0)
 
 
 def require_new_serial(store: Store, signed: Signed) -> None:

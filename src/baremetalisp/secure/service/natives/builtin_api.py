@@ -20,12 +20,12 @@ from baremetalisp.secure.lang.values import (
     Value,
     make_list,
 )
-from baremetalisp.secure.service.natives.context import Access, Context, Native
+from baremetalisp.secure.service.access.guard import guard_of
+from baremetalisp.secure.service.natives.context import Access, Context, Native, SeriesFacts
 from baremetalisp.secure.service.natives.marshal import as_int, as_str, from_int
 from baremetalisp.secure.service.natives.pairs import SIGNATURE as PAIRS_SIGNATURE
 from baremetalisp.secure.service.natives.pairs import read_pairs
-from baremetalisp.secure.service.store.commit.catalog import Catalog, Series
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, existing_series
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST
 
 API_TEXT: Final = embedded_text(__file__, "api.lisp")
 
@@ -102,12 +102,9 @@ def read_list(context: Context, arguments: list[Value]) -> Value:
     return Record1(SOME, Record2(PAIR, next_position, cells))
 
 
-def named_series(context: Context, name: Value) -> Series:
+def named_series(context: Context, name: Value) -> SeriesFacts:
     context.charge(FUEL_PER_LOOKUP)
-    state = context.state
-    if state.throw_away_api is not None and state.optional_store() is None:
-        return existing_series(Catalog(), as_str(name))  # no need to make keys to say that there is none
-    return state.store().series(as_str(name))
+    return context.describe(as_str(name))
 
 
 def count_of(context: Context, arguments: list[Value]) -> Value:
@@ -136,25 +133,25 @@ def dropped_of(context: Context, arguments: list[Value]) -> Value:
 
 def set_capacity(context: Context, arguments: list[Value]) -> Value:
     context.charge(FUEL_PER_CHANGE)
-    context.state.store().set_capacity(as_str(arguments[0]), as_int(arguments[1]))
+    context.store_to_change().set_capacity(as_str(arguments[0]), as_int(arguments[1]))
     return UNIT
 
 
 def set_retention(context: Context, arguments: list[Value]) -> Value:
     context.charge(FUEL_PER_CHANGE)
-    context.state.store().set_retention(as_str(arguments[0]), as_int(arguments[1]))
+    context.store_to_change().set_retention(as_str(arguments[0]), as_int(arguments[1]))
     return UNIT
 
 
 def drop_series(context: Context, arguments: list[Value]) -> Value:
     context.charge(FUEL_PER_CHANGE)
-    context.state.store().drop_series(as_str(arguments[0]))
+    context.store_to_change().drop_series(as_str(arguments[0]))
     return UNIT
 
 
 def salvage(context: Context, arguments: list[Value]) -> Value:
     context.charge(FUEL_PER_CHANGE)
-    losses: list[Value] = [loss for loss in context.state.salvage()]  # noqa: C416
+    losses: list[Value] = [loss for loss in guard_of(context).salvage()]  # noqa: C416
     return make_list(losses)
 
 

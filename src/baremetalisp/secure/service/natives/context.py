@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Final
 
+from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.state import State
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.commit.catalog import Catalog
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, existing_series
 from baremetalisp.secure.service.store.series.segments import Readings
+from baremetalisp.secure.service.store.store import Store
 
 FUEL_PER_LOG_LINE: Final = 100
 FUEL_PER_CHUNK: Final = 200
@@ -23,14 +26,56 @@ class Access(IntEnum):
     SECRET = 2
 
 
+@dataclass(slots=True)
+class SeriesFacts:
+    """What anyone may know of a series."""
+
+    count: i64
+    decimals: i64
+    time_decimals: i64
+    ticks_per_second: int
+    capacity: i64
+    retention: i64
+    dropped: i64
+
+
 class Context:
     """One call's privileges. A native function gets it by naming it as its first parameter."""
 
     def __init__(self, state: State, meter: Meter, access: Access, sealed: bool) -> None:
-        self.state = state
+        self._state = state
+        self.of_module = True
         self.meter = meter
         self.access = access
         self.sealed = sealed
+
+    @property
+    def state(self) -> State:
+        """The whole device, with no grant applied. Only a natives module, which is the owner's, gets it."""
+        assert self.of_module, "a built-in native uses `read`, `describe` and `store_to_change`"
+        return self._state
+
+    def describe(self, name: str) -> SeriesFacts:
+        """Look a series up. The caller pays, with `FUEL_PER_LOOKUP` or as part of a larger charge."""
+        state = self._state
+        if state.throw_away_api is not None and state.optional_store() is None:
+            series = existing_series(Catalog(), name)  # no need to make keys to say that there is none
+        else:
+            series = state.store().series(name)
+        return SeriesFacts(
+            series.count,
+            series.decimals,
+            series.time_decimals,
+            series.ticks_per_second(),
+            series.capacity,
+            series.retention,
+            series.dropped,
+        )
+
+    def store_to_change(self) -> Store:
+        if self.access != Access.OWNER:
+            raise fault(ErrorKind.DENIED, "only an owner native function may change the store")
+        return self._state.store()
 
     def charge(self, fuel: int) -> None:
         """Pay for work before doing it, at about one unit for each simple operation."""
@@ -44,7 +89,7 @@ class Context:
         if self.sealed:
             raise fault(ErrorKind.DENIED, "nothing may be logged once the request has read a secret")
         self.charge(FUEL_PER_LOG_LINE + len(text))
-        self.state.platform.log(text)
+        self._state.platform.log(text)
 
     def read(
         self, series: str, position: int, start: int = EARLIEST, end: int = AFTER_LATEST
@@ -55,7 +100,7 @@ class Context:
         """
         if self.access != Access.SECRET:
             raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
-        store = self.state.store()
+        store = self._state.store()
         stored = store.series(series)
         if position < 0 or position > stored.count:
             raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series}"')

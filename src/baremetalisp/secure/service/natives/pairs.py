@@ -28,7 +28,7 @@ class Cursor:
         self.position = position
         self.index = index
         self.readings = context.read(name, position)
-        self.nanoseconds = NANOSECONDS // context.state.store().series(name).ticks_per_second()
+        self.nanoseconds = NANOSECONDS // context.describe(name).ticks_per_second
         self.time = 0
         self.value = 0
         self.settle()

@@ -7,7 +7,7 @@ from baremetalisp.prim.heap import heap_gap, heap_in_use, heap_size, settle_heap
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.values import Value, make_list
-from baremetalisp.secure.service.access.guard import Guard, GuardedContext, denied
+from baremetalisp.secure.service.access.guard import Guard, PrivateSeries, denied, guard_of
 from baremetalisp.secure.service.access.policy import Grant
 from baremetalisp.secure.service.natives.context import Access, Context, Native
 from baremetalisp.secure.service.natives.marshal import as_int, as_str
@@ -77,14 +77,13 @@ class Question:
         guard = guard_of(context)
         self.guard = guard
         self.context = context
-        self.series = as_str(arguments[0])
+        self.series = PrivateSeries(guard, as_str(arguments[0]))
         self.function = arguments[4]
         grant = guard.private_grant()
-        guard.admit_series(grant, self.series)
         self.grant = grant
         self.epsilon = millionths(arguments[-1])
         # `from` and `until` are in the series' own units of time, as for `fold-between`.
-        per_second = guard.state.store().series(self.series).ticks_per_second()
+        per_second = context.describe(self.series.name).ticks_per_second
         self.per_second = per_second
         since = within_grant(grant, -(-as_int(arguments[1]) // per_second))
         until = within_grant(grant, as_int(arguments[2]) // per_second)
@@ -98,14 +97,12 @@ class Question:
     def answer(self, tally: Tally) -> None:
         """Spend the budget, fill the tally and add its noise. What can be refused is refused before that."""
         guard = self.guard
-        platform = guard.state.platform
+        platform = guard.platform
         unit = self.grant.unit
         require_clock(platform, "give private answers")
         self.context.charge(tally.cells * FUEL_PER_NOISE)
         count: i64 = self.unit_count
-        units = Units(
-            guard.state.store(), self.series, self.start * self.per_second, unit * self.per_second, count
-        )
+        units = Units(self.series, self.start * self.per_second, unit * self.per_second, count)
         # Once the budget is spent, nothing that the holder chooses may stop the call: not even its fuel.
         self.context.charge(units.most_readings() * FUEL_PER_READING)
         survey = Survey(platform, units, self.function, self.allowance, tally)
@@ -130,11 +127,6 @@ def run_to_the_end(guard: Guard, survey: Survey, seed: bytes, epsilon: int) -> N
         guard.record_outcome(survey.deadline.missed)
         raise
     guard.record_outcome(survey.deadline.missed)
-
-
-def guard_of(context: Context) -> Guard:
-    assert isinstance(context, GuardedContext)
-    return context.guard
 
 
 def millionths(epsilon: Value) -> int:

@@ -7,7 +7,7 @@ from typing import Final
 
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.values import NIL, PAIR, Cons, Record2, Value
-from baremetalisp.secure.service.store.store import Store
+from baremetalisp.secure.service.access.guard import PrivateSeries
 
 # Units are loaded in batches of up to this many readings. A larger unit is a batch by itself.
 BATCH_READINGS: Final = 32_768
@@ -20,8 +20,7 @@ LOW_HALF: Final = 0xFFFF_FFFF
 class Units:
     """`count` units from the time `start`, each of them `length` long, in the series' own units of time."""
 
-    def __init__(self, store: Store, series: str, start: int, length: int, count: i64) -> None:
-        self.store = store
+    def __init__(self, series: PrivateSeries, start: int, length: int, count: i64) -> None:
         self.series = series
         self.start = start
         self.length = length
@@ -32,11 +31,7 @@ class Units:
 
     def most_readings(self) -> int:
         """Return a number that the units' readings cannot exceed, without reading any."""
-        series = self.store.series(self.series)
-        end = self.start + self.count * self.length
-        return series.tail.count + sum(
-            [page.count for page in series.pages if page.overlaps(self.start, end)]
-        )
+        return self.series.most_readings(self.start, self.start + self.count * self.length)
 
     def measure(self) -> i64:
         """Find how many readings each unit has. Returns the number of chunks that it read."""
@@ -74,7 +69,7 @@ class Units:
         since = self.start + first * self.length
         until = self.start + end * self.length
         chunks: i64 = 0
-        readings = self.store.read(self.series, 0, since, until) if first < end else None
+        readings = self.series.read(0, since, until) if first < end else None
         while readings is not None:
             chunks += 1
             for index, time in enumerate(readings.times):
@@ -83,8 +78,8 @@ class Units:
                     self.keep(unit, within, readings.values[index])
                 else:
                     self.sizes[unit] += 1
-            readings = self.store.read(self.series, readings.next_position, since, until)
-        self.store.forget_reads()
+            readings = self.series.read(readings.next_position, since, until)
+        self.series.forget_reads()
         return chunks
 
     def keep(self, unit: i64, within: int, value: int) -> None:

@@ -58,6 +58,10 @@ class Store:
             self.ledger.load()
         return self.ledger.header.settings
 
+    def next_settings(self) -> Settings:
+        """The settings as they will be once what is staged has been committed."""
+        return self.ledger.next_header().settings
+
     def commit_number(self) -> int:
         """A number that rises with every commit, and so names the state of the store."""
         self.ledger.latest()
@@ -176,6 +180,10 @@ class Store:
         catalog.api = self.volume.write_chain(text)
         catalog.api_version = version
         self.ledger.grows = True
+
+    def forget_api(self) -> None:
+        """Go back to the image's API."""
+        self.edit().api = None
 
     def set_api_version(self, version: int) -> None:
         self.edit().api_version = version

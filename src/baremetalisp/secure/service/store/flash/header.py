@@ -24,6 +24,7 @@ class Settings:
     owner_sealing_key: bytes
     allow_unsigned: bool
     sensors: list[str]
+    anchor: bytes = b""  # It means nothing to the store, and is left out if the sensors leave no room.
 
 
 @dataclass(slots=True)
@@ -57,6 +58,8 @@ def encode_header(flash: Flash, header: Header) -> bytes:
     body.unsigned(len(header.settings.sensors))
     for name in header.settings.sensors:
         body.text(name)
+    if PREFIX_BYTES + len(body.data) + len(header.settings.anchor) + HASH_BYTES <= copy_size(flash):
+        body.raw(header.settings.anchor)
     length = len(body.data)
     if PREFIX_BYTES + length + HASH_BYTES > copy_size(flash):
         raise fault(ErrorKind.INPUT, "the names of the sensor series do not fit in the store's header")
@@ -111,7 +114,7 @@ def decode_header(body: Reader) -> Header:
     owner_sealing_key = body.sized()
     allow_unsigned = body.flag()
     sensors = [body.text() for _ in range(body.unsigned())]
-    settings = Settings(owner_signing_key, owner_sealing_key, allow_unsigned, sensors)
+    settings = Settings(owner_signing_key, owner_sealing_key, allow_unsigned, sensors, body.rest())
     return Header(sector_size, sector_count, storage_key, signing_seed, settings, version)
 
 
