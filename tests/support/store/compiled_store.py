@@ -158,7 +158,7 @@ class CompiledStore:
         return decode_catalog(self.ask("catalog").blobs[0])
 
     def all_series(self):
-        return self.catalog().series
+        return list(self.catalog().series.values())
 
     def series(self, name):
         return existing_series(self.catalog(), name)
