@@ -95,33 +95,20 @@ IF_LESS_K: Final = 69
 IF_GREATER_K: Final = 70
 IF_EQUAL_K: Final = 71
 ADD_K: Final = 72
-MULTIPLY_K: Final = 73
-DIVIDE_K: Final = 74
-REMAINDER_K: Final = 75
-BIT_AND_K: Final = 76
-BIT_OR_K: Final = 77
-BIT_XOR_K: Final = 78
-
-# These unpack only so many fields of a short record, to a, c, d and the register after d.
-IF_SHAPE_ONE: Final = 79
-IF_SHAPE_TWO: Final = 80
-IF_SHAPE_THREE: Final = 81
-IF_SHAPE_FOUR: Final = 82
-UNPACK_TWO: Final = 83
 
 # These also do the work of their `next`, whose c is their d. They then go where that would have: to
 # `target`, or to `otherwise` after a test that fails. One that cannot do both does only its own.
-ADD_K_IF_LESS: Final = 84
-ADD_K_IF_GREATER: Final = 85
-ADD_K_IF_EQUAL: Final = 86
-MOVE_IF_CONS: Final = 87
-MOVE_TWO: Final = 88
-MULTIPLY_ADD: Final = 89
-ARRAY_AT_TWO: Final = 90  # at the same index
+ADD_K_IF_LESS: Final = 73
+ADD_K_IF_GREATER: Final = 74
+ADD_K_IF_EQUAL: Final = 75
+MOVE_IF_CONS: Final = 76
+MOVE_TWO: Final = 77
+MULTIPLY_ADD: Final = 78
+ARRAY_AT_TWO: Final = 79  # at the same index
 
 # An ADD that then runs its `next`, one of the three ADD_K_IF forms, as the end of most loops does.
 # It goes to `target` if the counter is below its limit, and to `otherwise` if it is above.
-ADD_THEN_COUNT: Final = 91
+ADD_THEN_COUNT: Final = 80
 
 NO_REGISTER: Final = -1
 

@@ -105,14 +105,6 @@ class Coalescer:
                 ins.op = LABEL
                 ins.meaning = LABEL
                 ins.b = NO_REGISTER
-        self.count_used_fields()
-
-    def count_used_fields(self) -> None:
-        """Note in `c` how many of a record's fields, from the first, an instruction needs to unpack."""
-        for ins in self.instructions:
-            if ins.op in (IF_SHAPE, UNPACK):
-                used = self.live[self.successors[ins.index][0].index] & all_written(ins)
-                ins.c = max(1, used.bit_length() - ins.a)
 
     def find_live_registers(self) -> None:
         written = [all_written(ins) for ins in self.instructions]

@@ -12,14 +12,6 @@ from baremetalisp.secure.lang.bytecode import (
     ADD_THEN_COUNT,
     ARRAY_AT,
     ARRAY_AT_TWO,
-    BIT_AND,
-    BIT_AND_K,
-    BIT_OR,
-    BIT_OR_K,
-    BIT_XOR,
-    BIT_XOR_K,
-    DIVIDE,
-    DIVIDE_K,
     IF_CONS,
     IF_EQUAL,
     IF_EQUAL_K,
@@ -27,23 +19,13 @@ from baremetalisp.secure.lang.bytecode import (
     IF_GREATER_K,
     IF_LESS,
     IF_LESS_K,
-    IF_SHAPE,
-    IF_SHAPE_FOUR,
-    IF_SHAPE_ONE,
-    IF_SHAPE_THREE,
-    IF_SHAPE_TWO,
     MOVE,
     MOVE_IF_CONS,
     MOVE_TWO,
     MULTIPLY,
     MULTIPLY_ADD,
-    MULTIPLY_K,
     NO_REGISTER,
-    REMAINDER,
-    REMAINDER_K,
     TESTS,
-    UNPACK,
-    UNPACK_TWO,
     Instruction,
 )
 
@@ -52,14 +34,7 @@ CONSTANT_FORMS: Final[dict[int, int]] = {
     IF_GREATER: IF_GREATER_K,
     IF_EQUAL: IF_EQUAL_K,
     ADD: ADD_K,
-    MULTIPLY: MULTIPLY_K,
-    DIVIDE: DIVIDE_K,
-    REMAINDER: REMAINDER_K,
-    BIT_AND: BIT_AND_K,
-    BIT_OR: BIT_OR_K,
-    BIT_XOR: BIT_XOR_K,
 }
-SHORT_TESTS: Final = [IF_SHAPE_ONE, IF_SHAPE_TWO, IF_SHAPE_THREE, IF_SHAPE_FOUR]
 COUNTING_TESTS: Final[dict[int, int]] = {
     IF_LESS: ADD_K_IF_LESS,
     IF_GREATER: ADD_K_IF_GREATER,
@@ -67,22 +42,8 @@ COUNTING_TESTS: Final[dict[int, int]] = {
 }
 
 
-def shorten_unpacking(ins: Instruction) -> None:
-    """`c` may say that only so many fields are needed."""
-    arity = ins.shape.arity
-    needed = arity if ins.c == NO_REGISTER else ins.c
-    if ins.op == IF_SHAPE and 0 < arity <= len(SHORT_TESTS):
-        ins.op = SHORT_TESTS[needed - 1]
-    elif ins.op == UNPACK and 2 <= arity <= len(SHORT_TESTS) and needed <= 2:
-        ins.op = UNPACK_TWO
-    ins.c = ins.a + 1
-    ins.d = ins.a + 2
-
-
 def quicken(first: Instruction) -> None:
     """Later instructions should have had their turn."""
-    if first.op in (IF_SHAPE, UNPACK):
-        shorten_unpacking(first)
     if first.c == NO_REGISTER:
         first.op = CONSTANT_FORMS.get(first.meaning, first.meaning)
     second = first.next
@@ -112,7 +73,8 @@ def fused_op(first: Instruction, second: Instruction) -> i64:
         and first.a not in (second.b, second.c)
     ):
         return ARRAY_AT_TWO
-    if first.op == MULTIPLY and second.meaning == ADD and second.c == first.a and second.b != first.a:
+    multiplies_registers = first.op == MULTIPLY and first.c != NO_REGISTER
+    if multiplies_registers and second.meaning == ADD and second.c == first.a and second.b != first.a:
         return MULTIPLY_ADD
     # The VM passes the sum on as the left operand only.
     if first.op == ADD_K and second.b == first.a and second.c != first.a:

@@ -22,17 +22,13 @@ from baremetalisp.secure.lang.bytecode import (
     ARRAY_LENGTH,
     ARRAY_PUT,
     BIT_AND,
-    BIT_AND_K,
     BIT_OR,
-    BIT_OR_K,
     BIT_XOR,
-    BIT_XOR_K,
     CALL,
     CALL_VALUE,
     CHAR_CODE,
     CONSTANT,
     DIVIDE,
-    DIVIDE_K,
     FLOAT_ADD,
     FLOAT_DIVIDE,
     FLOAT_MULTIPLY,
@@ -47,10 +43,6 @@ from baremetalisp.secure.lang.bytecode import (
     IF_LESS_K,
     IF_SAME,
     IF_SHAPE,
-    IF_SHAPE_FOUR,
-    IF_SHAPE_ONE,
-    IF_SHAPE_THREE,
-    IF_SHAPE_TWO,
     JUMP,
     MAKE,
     MAKE_CONS,
@@ -63,13 +55,11 @@ from baremetalisp.secure.lang.bytecode import (
     MOVE_TWO,
     MULTIPLY,
     MULTIPLY_ADD,
-    MULTIPLY_K,
     NATIVE,
     NO_MATCH,
     NO_REGISTER,
     NOT_COMPILED,
     REMAINDER,
-    REMAINDER_K,
     RETURN,
     RETURN_K,
     SHIFT_LEFT,
@@ -80,7 +70,6 @@ from baremetalisp.secure.lang.bytecode import (
     TAIL_CALL_VALUE,
     TO_FLOAT,
     UNPACK,
-    UNPACK_TWO,
     Instruction,
     MakeFour,
     Routine,
@@ -428,63 +417,6 @@ class Machine:
                 registers[base + ins.a] = ins.value
                 ins = ins.next
                 continue
-            elif op == IF_SHAPE_ONE:
-                x = registers[base + ins.b]
-                if isinstance(x, Record1) and x.shape is ins.shape:
-                    registers[base + ins.a] = x.first
-                    ins = ins.target
-                else:
-                    ins = ins.next
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
-            elif op == IF_SHAPE_TWO:
-                x = registers[base + ins.b]
-                if isinstance(x, Record2) and x.shape is ins.shape:
-                    registers[base + ins.a] = x.first
-                    registers[base + ins.c] = x.second
-                    ins = ins.target
-                else:
-                    ins = ins.next
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
-            elif op == IF_SHAPE_THREE:
-                x = registers[base + ins.b]
-                if isinstance(x, Record3) and x.shape is ins.shape:
-                    registers[base + ins.a] = x.first
-                    registers[base + ins.c] = x.second
-                    registers[base + ins.d] = x.third
-                    ins = ins.target
-                else:
-                    ins = ins.next
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
-            elif op == IF_SHAPE_FOUR:
-                x = registers[base + ins.b]
-                if isinstance(x, Record4) and x.shape is ins.shape:
-                    registers[base + ins.a] = x.first
-                    registers[base + ins.c] = x.second
-                    registers[base + ins.d] = x.third
-                    registers[base + (ins.d + 1)] = x.fourth
-                    ins = ins.target
-                else:
-                    ins = ins.next
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
-            elif op == UNPACK_TWO:
-                x = registers[base + ins.b]
-                assert isinstance(x, Record2)
-                registers[base + ins.a] = x.first
-                registers[base + ins.c] = x.second
-                ins = ins.next
-                continue
             elif op == ARRAY_AT_TWO:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
@@ -677,84 +609,42 @@ class Machine:
                 break
             elif op == MULTIPLY:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x * y
-                    ins = ins.next
-                    continue
-            elif op == MULTIPLY_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x * y
                     ins = ins.next
                     continue
             elif op == DIVIDE:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y) and y != 0:
-                    registers[base + ins.a] = x // y if x >= 0 and y > 0 else quotient(x, y)
-                    ins = ins.next
-                    continue
-            elif op == DIVIDE_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y) and y != 0:
                     registers[base + ins.a] = x // y if x >= 0 and y > 0 else quotient(x, y)
                     ins = ins.next
                     continue
             elif op == REMAINDER:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y) and y != 0:
-                    registers[base + ins.a] = x % y if x >= 0 and y > 0 else remainder(x, y)
-                    ins = ins.next
-                    continue
-            elif op == REMAINDER_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y) and y != 0:
                     registers[base + ins.a] = x % y if x >= 0 and y > 0 else remainder(x, y)
                     ins = ins.next
                     continue
             elif op == BIT_AND:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x & y
-                    ins = ins.next
-                    continue
-            elif op == BIT_AND_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x & y
                     ins = ins.next
                     continue
             elif op == BIT_OR:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x | y
-                    ins = ins.next
-                    continue
-            elif op == BIT_OR_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x | y
                     ins = ins.next
                     continue
             elif op == BIT_XOR:
                 x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x ^ y
-                    ins = ins.next
-                    continue
-            elif op == BIT_XOR_K:
-                x = registers[base + ins.b]
-                y = ins.value
+                y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x ^ y
                     ins = ins.next
