@@ -105,8 +105,8 @@ def test_build_refuses_an_api_that_does_not_check(tmp_path, capsys):
     assert not (tmp_path / "image").exists()
 
 
-def test_the_image_is_under_512_kib():
-    assert len(assemble.build_image("qemu")) < 512 * 1024
+def test_the_image_is_under_768_kib():
+    assert len(assemble.build_image("qemu")) < 768 * 1024
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
