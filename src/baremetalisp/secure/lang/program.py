@@ -119,7 +119,7 @@ def compile_definitions(module: Module, natives: list[NativeSignature]) -> Linke
 
 
 def forwarding_body(definition: Definition) -> Expr:
-    """What a constructor, a primitive or a native does when it is called as a value."""
+    """Return the body of the function that stands for a constructor, primitive or native as a value."""
     signature = definition.type
     assert isinstance(signature, Applied)
     definition.parameters = [Variable(definition, "_", 0) for _ in range(parameter_count(signature))]
@@ -202,6 +202,6 @@ def run_step(module: Module, step: Step, machine: Machine) -> Value:
 
 
 def placed(module: Module, error: Fault, at: Span) -> Fault:
-    """The fault with a position in the request, unless it has one."""
+    """Give a fault a position in the request, unless it has one."""
     found = error.diagnostic
     return error if found.line > 0 else module.source.fault(found.kind, found.message, at, "", found.hint)

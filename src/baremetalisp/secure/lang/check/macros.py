@@ -63,7 +63,7 @@ class MacroWalker:
         return found if isinstance(found, Macro) else None
 
     def expanded(self, call: Node, may_call_function: bool = False) -> Node | None:
-        """Expand a call until it is no macro's. Return None if there was nothing to expand.
+        """Expand a macro's call until the result is not one. Return None if there was nothing to expand.
 
         With `may_call_function`, a call that no rule matches is left to the function of the same name.
         """

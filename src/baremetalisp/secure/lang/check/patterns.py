@@ -56,7 +56,7 @@ class Test:
 
 
 class Row:
-    """What an arm still has to pass."""
+    """One arm of a `match`, with the tests that it has still to pass."""
 
     def __init__(self, tests: list[Test], chosen: Chosen) -> None:
         self.tests = tests
@@ -69,7 +69,7 @@ class Row:
         return -1
 
     def after(self, index: i64) -> "Row":
-        """The row once that test has passed."""
+        """Return what is left of the row once that test has passed."""
         test = self.tests[index]
         pattern = test.pattern
         remaining = self.tests[:index]

@@ -11,7 +11,10 @@ from baremetalisp.secure.lang.source import Span
 
 
 def yields_to_caller(home: Module, name: str, found: Definition | Macro) -> bool:
-    """Whether a template's name meant nothing in release 1, so that its caller may be supplying it."""
+    """Whether a name in a macro's template should be looked up where the macro was called.
+
+    That is so for a name that release 1 did not have, since an older program may define it itself.
+    """
     return home.role != Role.PRELUDE and home.is_addition(name, found)
 
 
@@ -71,7 +74,7 @@ class Scope:
         return captured
 
     def use(self, variable: Variable, at: Span) -> None:
-        """Have every lambda between the variable and this point capture it."""
+        """Note a use of a variable, so that each lambda between its binding and here captures it."""
         while variable.captured_to < len(self.captures):
             self.module.budget.spend(ALLOCATING_STEP, at)
             self.captures[variable.captured_to].append(variable)

@@ -85,7 +85,7 @@ def result_of(function: Applied) -> Type:
 
 
 def solved(subject: Type) -> Type:
-    """What the type stands for so far."""
+    """Return the type that inference has found for this one so far."""
     found = subject
     while isinstance(found, Unknown) and found.solution is not None:
         found = found.solution

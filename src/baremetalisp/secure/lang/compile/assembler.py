@@ -27,27 +27,28 @@ from baremetalisp.secure.lang.values import CONS, Cons, Shape, Value, make_recor
 FIELDS_PER_FUEL: Final = 4
 SHORT_MAKERS: Final = [MAKE_ONE, MAKE_TWO, MAKE_THREE]
 NOWHERE: Final = Span(0, 0)
-# The ways out of an instruction. A switch's are the numbers of its cases.
+# The values of `Edge.way`. For a switch, it is the number of a case instead.
 NEXT: Final = -1
 TARGET: Final = -2
 
 
 class Workload:
-    """What the routines of one module share while they are compiled."""
+    """The optimiser's budget for one module, and the list of its functions that need code."""
 
     def __init__(self, steps: i64) -> None:
-        # What is left of the work that optimising may take. It never causes an error.
+        # The steps left for optimising. When they run out, the rest is compiled unoptimised.
         self.steps: i64 = steps
         self.wanted: list[Function] = []
 
     def want(self, function: Function) -> None:
+        """Note that a function needs code, because something calls it or uses it as a value."""
         if not function.is_wanted:
             function.is_wanted = True
             self.wanted.append(function)
 
 
 class Edge:
-    """A way out of an instruction that leads nowhere yet."""
+    """A link out of an instruction that is still to be filled in. `way` says which link."""
 
     __slots__ = ("source", "way")
 
@@ -57,25 +58,30 @@ class Edge:
 
 
 class Assembler:
-    """Each instruction follows all of `edges`. Only a JUMP leads to an earlier one."""
+    """Collects one routine's instructions.
+
+    `edges` are the open links, which all lead to the next instruction that is added. If there are none, that
+    point cannot be reached. Only a JUMP leads to an earlier instruction.
+    """
 
     def __init__(self, workload: Workload) -> None:
         self.workload = workload
         self.instructions: list[Instruction] = []
         self.edges: list[Edge] = []
         self.frame_size: i64 = 0
-        # The place in the request that the next instructions get.
+        # The span of the request at which an error in the next instructions is shown.
         self.at = NOWHERE
-        # The index of the innermost loop's head, and the expressions whose record is made repeatedly.
+        # The index of the innermost loop's first instruction.
         self.loop_head: i64 = 0
-        self.remade: set[Expr] = set()
+        # Expressions whose record was put off into a loop, or was made twice. `Linker` then compiles again.
+        self.made_in_loop: set[Expr] = set()
         self.label()
 
     def reserve(self, registers: i64) -> None:
         self.frame_size = max(self.frame_size, registers)
 
     def add(self, instruction: Instruction) -> Instruction:
-        """Emit an instruction that nothing follows yet."""
+        """Append an instruction and point the open links at it. None is left open."""
         for edge in self.edges:
             source = edge.source
             if isinstance(source, Switch):
@@ -93,12 +99,15 @@ class Assembler:
         return instruction
 
     def follow(self, source: Instruction, way: i64) -> None:
+        """Make this link of `source` the only open one."""
         self.edges = [Edge(source, way)]
 
     def exit(self, op: i64, b: i64, c: i64 = NO_REGISTER) -> Instruction:
+        """Emit a test or an exit. The caller opens whichever of its links it needs."""
         return self.add(Instruction(op, 0, b, c))
 
     def step(self, op: i64, a: i64, b: i64, c: i64 = NO_REGISTER) -> Instruction:
+        """Emit an instruction that writes register `a` and then goes on to the next."""
         self.reserve(a + 1)
         instruction = self.add(Instruction(op, a, b, c))
         self.follow(instruction, NEXT)
@@ -111,12 +120,12 @@ class Assembler:
         self.exit(JUMP, NO_REGISTER).target = label
 
     def go_back_to(self, label: Instruction) -> None:
-        """Forget everything that was emitted after a label."""
+        """Discard everything that was emitted after a label, and go on from there."""
         del self.instructions[label.index + 1 :]
         self.follow(label, NEXT)
 
     def constant_of(self, known: Known) -> Value | None:
-        """The value, if all of it is known now."""
+        """Return the value if all of it is known at compile time, and otherwise None."""
         if isinstance(known, Constant):
             return known.value
         if not isinstance(known, Unmade) or known.top > 0:
@@ -135,13 +144,16 @@ class Assembler:
         if isinstance(shape, Function):
             self.workload.want(shape)
 
-    def made(self, record: Unmade, first: i64) -> Known:
-        """Make a record in register `first`. From there on, only its own parts may be in use."""
+    def make_now(self, record: Unmade, first: i64) -> Known:
+        """Emit the making of a record into register `first`, or return it as a constant if it is one.
+
+        The registers from `first` on must be free, unless they hold the record's own fields.
+        """
         constant = self.constant_of(record)
         if constant is not None:
             return Constant(constant)
         if record.origin is not None and record.fresh_from <= self.loop_head:
-            self.remade.add(record.origin)
+            self.made_in_loop.add(record.origin)
         record.fresh_from = 0
         count = len(record.fields)
         if count == 4:
@@ -162,16 +174,17 @@ class Assembler:
         return Held(first)
 
     def operand(self, known: Known, top: i64) -> i64:
-        """The register that holds a value, which is put in the free one `top` if it has none."""
+        """Return the register that holds a value. One that has none is first loaded into `top`."""
         if isinstance(known, Held):
             return known.register
         if isinstance(known, Unmade):
-            return self.operand(self.made(known, top), top)
+            return self.operand(self.make_now(known, top), top)
         assert isinstance(known, Constant)
         self.step(CONSTANT, top, NO_REGISTER).value = known.value
         return top
 
     def operands(self, values: list[Known], top: i64) -> list[i64]:
+        """Return a register for each value, loading those that have none from `top` on."""
         top = top_of(values, top)
         registers: list[i64] = []
         for known in values:
@@ -180,11 +193,11 @@ class Assembler:
         return registers
 
     def fill_row(self, first: i64, values: list[Known], top: i64) -> None:
-        """Put values in the registers from `first` on, all at once: any of them may be in that row now."""
+        """Put values into consecutive registers from `first` on. Some may be in those registers already."""
         top = top_of(values, max(top, first + len(values)))
         sources: list[i64] = []
         for known in values:
-            # What has no register in it can be loaded last, when nothing is in its way.
+            # A value that reads no register is loaded last, so that it overwrites no other's source.
             sources.append(NO_REGISTER if known.top == 0 else self.operand(known, top))
             top = max(top, sources[-1] + 1)
         self.shuffle(first, sources, top)
@@ -193,7 +206,10 @@ class Assembler:
                 self.operand(known, first + index)
 
     def shuffle(self, first: i64, sources: list[i64], spare: i64) -> None:
-        """Move each source to its place in the row, once no other move still reads that place."""
+        """Emit the moves that put `sources` into the registers from `first` on.
+
+        A register is written only once no other move needs to read it. A cycle goes through `spare`.
+        """
         count = len(sources)
         readers: list[i64] = [0] * count
         for index, source in enumerate(sources):
@@ -218,7 +234,7 @@ class Assembler:
                 self.move_into_row(first, index, sources)
 
     def move_into_row(self, first: i64, index: i64, sources: list[i64]) -> i64:
-        """Do one of the moves, and return the position in the row of the register that it read."""
+        """Emit one of `shuffle`'s moves, and return its source's offset from `first`."""
         source = sources[index]
         sources[index] = NO_REGISTER
         self.step(MOVE, first + index, source)

@@ -38,6 +38,7 @@ READS_ONLY_B: Final = {CALL, CALL_VALUE, TAIL_CALL, TAIL_CALL_VALUE, NATIVE, IF_
 
 
 def row(first: i64, count: i64) -> int:
+    """Return the set of `count` registers from `first` on."""
     return 0 if first == NO_REGISTER else ((1 << int(count)) - 1) << int(first)
 
 
@@ -52,7 +53,7 @@ def successors(ins: Instruction) -> list[Instruction]:
 
 
 def rows_read(ins: Instruction) -> int:
-    """The registers that it reads and cannot be told to find elsewhere, mostly since they are a row."""
+    """Return the registers that an instruction reads and that cannot be renamed, such as arguments."""
     if ins.op in (CALL, CALL_VALUE, TAIL_CALL, TAIL_CALL_VALUE):
         return row(ins.a, ins.c)
     if isinstance(ins, MakeFour):
@@ -72,7 +73,7 @@ def all_read(ins: Instruction) -> int:
 
 
 def all_written(ins: Instruction) -> int:
-    """A test writes these only if it holds."""
+    """Return the registers that an instruction may write. A test writes them only if it holds."""
     if ins.op in CALLS:
         return row(ins.d, 1) | row(ins.a, LARGEST_FRAME - ins.a)
     if ins.op == IF_CONS:
@@ -85,13 +86,15 @@ def all_written(ins: Instruction) -> int:
 
 
 class Coalescer:
+    """Removes the moves of one routine. A move that is removed becomes a LABEL."""
+
     def __init__(self, instructions: list[Instruction]) -> None:
         self.instructions = instructions
         self.successors = [successors(ins) for ins in instructions]
         # By index: how many edges lead to an instruction, and which registers are live as it starts.
         self.entries: list[i64] = [0] * len(instructions)
         self.live = [all_read(ins) for ins in instructions]
-        # The last move for which an instruction was found to lie between the value's writer and the move.
+        # By index: the move that `redirect` last found this instruction to lead to. It marks a visit.
         self.leads_to: list[i64] = [-1] * len(instructions)
 
     def remove_moves(self) -> None:
@@ -119,7 +122,7 @@ class Coalescer:
                 self.live[ins.index] = live
 
     def redirect(self, move: Instruction) -> bool:
-        """Walk back from a move to every writer of its source, and rename the source if that is safe."""
+        """Make every writer of a move's source write its destination instead. Return False if unsafe."""
         old = row(move.b, 1)
         new = row(move.a, 1)
         if self.live[move.next.index] & old != 0:
@@ -160,6 +163,7 @@ class Coalescer:
         return True
 
     def can_write_instead(self, ins: Instruction, move: Instruction) -> bool:
+        """Whether an instruction that writes the move's source can be given another register to write."""
         if ins.op == IF_CONS:
             return self.leads_to[ins.next.index] != move.index and ins.a != move.a and ins.c != move.a
         if ins.op in CALLS:

@@ -58,11 +58,11 @@ from baremetalisp.secure.lang.compile.known import (
     Known,
     Unmade,
     bare_outline,
-    collect_fillings,
+    collect_gap_values,
     common_outline,
     is_same_outline,
-    seated,
     top_of,
+    with_registers,
 )
 from baremetalisp.secure.lang.compile.matches import Dispatcher
 from baremetalisp.secure.lang.compile.primitives import (
@@ -86,6 +86,7 @@ EMPTY_LIST: Final = Constant(NIL)
 
 
 def blueprint_of(shape: Shape) -> Blueprint | None:
+    """Return a function's blueprint, or None if it has been dropped or the shape is not a function's."""
     return shape.blueprint if isinstance(shape, Function) else None
 
 
@@ -98,9 +99,10 @@ class Fork:
 
 
 class Generator:
-    """Emits one routine into `code`. Unless it optimises, it inlines nothing and puts off no record.
+    """Emits one routine into `code`.
 
-    The records of the expressions in `made_at_once` are never put off.
+    If it `optimises`, it inlines calls, and puts off making a record until something needs it whole. The
+    records of the expressions in `made_at_once` are never put off.
     """
 
     def __init__(self, workload: Workload, optimises: bool, made_at_once: set[Expr]) -> None:
@@ -111,7 +113,11 @@ class Generator:
         self.depth: i64 = 0
 
     def routine(self, function: Blueprint, shape: Shape) -> None:
-        """The frame starts with the arguments. The function value follows, and its fields replace it."""
+        """Emit a function.
+
+        Its frame starts with the arguments. The function value comes next, and is unpacked in place into the
+        variables that it captured.
+        """
         frame = Frame(function, None, Goal(True), NOWHERE)
         body = function.body
         count = len(function.parameters)
@@ -129,6 +135,7 @@ class Generator:
         self.flow(body, frame, frame.goal, top)
 
     def top_level(self, function: Blueprint) -> None:
+        """Emit one of a request's expressions, which ends in HALT."""
         body = function.body
         result = self.value(body, Frame(function, None, Goal(True), NOWHERE), 0)
         self.code.at = body
@@ -163,11 +170,13 @@ class Generator:
         self.depth -= 1
 
     def flow_from(self, edges: list[Edge], expr: Expr, frame: Frame, goal: Goal, top: i64) -> None:
+        """Emit an expression where `edges` lead. With no edges it is dead code, and is skipped."""
         if len(edges) > 0:
             self.code.edges = edges
             self.flow(expr, frame, goal, top)
 
     def deliver(self, value: Known, goal: Goal, top: i64) -> None:
+        """End the current path with a value: return it, or add it to the goal's outcomes."""
         code = self.code
         if len(code.edges) == 0:
             return
@@ -182,7 +191,7 @@ class Generator:
             code.exit(RETURN_K, NO_REGISTER).value = constant
 
     def value(self, expr: Expr, frame: Frame, top: i64) -> Known:
-        """Emit an expression whose paths all meet again."""
+        """Emit an expression, join its paths, and return what is known of its value."""
         match expr:
             case Local():
                 return frame.variables[expr.variable]
@@ -207,7 +216,11 @@ class Generator:
         return self.join(goal.outcomes, top)
 
     def values(self, exprs: list[Expr], frame: Frame, first: i64, spacing: i64) -> list[Known]:
-        """With a spacing of 1, each computed value tends to land at its place in a row from `first` on."""
+        """Emit expressions in order, and return their values.
+
+        With a `spacing` of 1, the nth is computed in register `first + n` if possible, which saves moves
+        where a call needs them in a row.
+        """
         values: list[Known] = []
         top = first
         for index, expr in enumerate(exprs):
@@ -216,6 +229,7 @@ class Generator:
         return values
 
     def join(self, outcomes: list[Outcome], top: i64) -> Known:
+        """Merge several paths into one, moving the parts in which their values differ into registers."""
         if len(outcomes) == 0:
             self.code.edges = []
             self.code.reserve(top + 1)
@@ -233,15 +247,17 @@ class Generator:
             self.fill_gaps([outline], [outcome.value], top, top)
             edges.extend(self.code.edges)
         self.code.edges = edges
-        return seated(outline, top, [])
+        return with_registers(outline, top, [])
 
     def fill_gaps(self, outlines: list[Known], values: list[Known], first: i64, top: i64) -> None:
-        fillings: list[Known] = []
+        """Put the parts of `values` that their outlines leave open into the registers from `first` on."""
+        gap_values: list[Known] = []
         for index, outline in enumerate(outlines):
-            collect_fillings(outline, values[index], fillings)
-        self.code.fill_row(first, fillings, top)
+            collect_gap_values(outline, values[index], gap_values)
+        self.code.fill_row(first, gap_values, top)
 
     def fork(self, condition: Expr, frame: Frame, top: i64) -> Fork:
+        """Emit a condition as branches, without making a Bool where that can be avoided."""
         goal = Goal(False)
         self.flow(condition, frame, goal, top)
         fork = Fork()
@@ -262,6 +278,7 @@ class Generator:
         self.deliver(value, goal, top)
 
     def select(self, selection: Selection, frame: Frame, top: i64) -> Dispatcher:
+        """Emit the subject and tests of a `match` or `let`. A subject written as a tuple is not made."""
         written = selection.subject
         subject: Known
         if isinstance(written, TupleOf) and len(selection.root.variables) == 0:
@@ -274,14 +291,14 @@ class Generator:
         return dispatcher
 
     def record(self, shape: Shape, fields: list[Known], origin: Expr | None, top: i64) -> Known:
-        """Put off making a record, if that is allowed."""
+        """Return a record that is not made yet, or make it now if it may not be put off."""
         record = Unmade(shape, fields)
         if (
             not self.optimises
             or record.size > LARGEST_UNMADE
             or (origin is not None and origin in self.made_at_once)
         ):
-            return self.code.made(record, top)
+            return self.code.make_now(record, top)
         record.origin = origin
         record.fresh_from = len(self.code.instructions)
         return record
@@ -290,7 +307,7 @@ class Generator:
         spare = top_of(items, top)
         rest: Known = EMPTY_LIST
         for index in range(len(items) - 1, -1, -1):
-            rest = self.code.made(Unmade(CONS, [items[index], rest]), top if index == 0 else spare)
+            rest = self.code.make_now(Unmade(CONS, [items[index], rest]), top if index == 0 else spare)
         return rest
 
     # Calls
@@ -301,7 +318,7 @@ class Generator:
             self.call_built_in(named, call, frame, goal, top)
             return
         if named is not None and blueprint_of(named.value.shape) is frame.function and goal is frame.goal:
-            self.go_round(call, frame, top)
+            self.repeat_loop(call, frame, top)
             return
         callee = self.value(call.callee, frame, top)
         first = max(top, callee.top)
@@ -312,7 +329,7 @@ class Generator:
             function = blueprint_of(callee.shape)
             if (
                 function is not None
-                and self.has_room()
+                and self.may_inline()
                 and is_worth_inlining(function, arguments)
                 and not frame.would_recurse(function)
             ):
@@ -323,10 +340,11 @@ class Generator:
                 return
         self.invoke(callee, arguments, goal, top)
 
-    def has_room(self) -> bool:
+    def may_inline(self) -> bool:
         return self.optimises and self.workload.steps > 0 and self.depth < DEEPEST_INLINING
 
     def invoke(self, callee: Known, arguments: list[Known], goal: Goal, top: i64) -> None:
+        """Emit a call that is not inlined. It is a tail call if the goal is to return."""
         code = self.code
         count = len(arguments)
         first = 0 if goal.returns else top
@@ -349,7 +367,11 @@ class Generator:
             self.deliver(Held(top), goal, top)
 
     def inline(self, frame: Frame, arguments: list[Known], top: i64) -> None:
-        """A loop is compiled for its first arguments' shapes, and again if a turn changes those."""
+        """Emit a function's body in place of a call of it.
+
+        A loop is first compiled on the guess that each turn passes records of the same shapes as the first
+        arguments. If one does not, the code is discarded and compiled again with looser outlines.
+        """
         function = frame.function
         body = function.body
         outlines = [
@@ -363,7 +385,7 @@ class Generator:
             for index, variable in enumerate(function.parameters):
                 outline = outlines[index]
                 frame.variables[variable] = (
-                    seated(outline, top, registers) if function.varies[index] else outline
+                    with_registers(outline, top, registers) if function.varies[index] else outline
                 )
             if not function.loops:
                 self.flow(body, frame, frame.goal, top)
@@ -376,15 +398,15 @@ class Generator:
             self.code.loop_head = loop.head.index
             self.flow(body, frame, frame.goal, top + len(registers))
             self.code.loop_head = outer_head
-            if not loop.is_stale:
+            if not loop.must_recompile:
                 return
             self.code.go_back_to(start)
             del frame.goal.outcomes[delivered:]
-            if not self.has_room():
+            if not self.may_inline():
                 outlines = [GAP if function.varies[index] else each for index, each in enumerate(outlines)]
 
-    def go_round(self, call: Call, frame: Frame, top: i64) -> None:
-        """Emit a function's call of itself in tail position."""
+    def repeat_loop(self, call: Call, frame: Frame, top: i64) -> None:
+        """Emit a function's tail call of itself: set the parameters, and jump to the loop's head."""
         function = frame.function
         loop = frame.loop
         assert loop is not None
@@ -399,7 +421,9 @@ class Generator:
             if function.varies[index]:
                 self.workload.steps -= outline.size
                 loop.outlines[index] = bare_outline(common_outline(outline, arguments[index], 0))
-                loop.is_stale = loop.is_stale or not is_same_outline(loop.outlines[index], outline)
+                loop.must_recompile = loop.must_recompile or not is_same_outline(
+                    loop.outlines[index], outline
+                )
         self.code.at = frame.place_of(call)
         self.fill_gaps(loop.outlines, arguments, loop.first, top)
         self.code.jump(loop.head)
@@ -420,7 +444,7 @@ class Generator:
             result = (
                 self.record(shape, arguments, call, top)
                 if is_flat
-                else code.made(Unmade(shape, arguments), top)
+                else code.make_now(Unmade(shape, arguments), top)
             )
         elif named.kind == Kind.NATIVE:
             code.fill_row(top, arguments, top)
@@ -441,7 +465,11 @@ class Generator:
         self.deliver_on([Edge(test, NEXT)], YES if negated else NO, goal, top)
 
     def connective(self, name: str, call: Call, frame: Frame, goal: Goal, top: i64) -> None:
-        """Emit `not`, `and` or `or`. The last two evaluate both arguments, unless nobody could tell."""
+        """Emit `not`, `and` or `or`.
+
+        `and` and `or` evaluate both arguments. The second is skipped only if it cannot fail or have an
+        effect.
+        """
         is_and = name == "and"
         if name == "not":
             fork = self.fork(call.arguments[0], frame, top)

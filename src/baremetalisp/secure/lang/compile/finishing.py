@@ -13,11 +13,11 @@ from baremetalisp.secure.lang.bytecode import (
     Instruction,
     Switch,
 )
-from baremetalisp.secure.lang.compile.fusion import quicken
+from baremetalisp.secure.lang.compile.fusion import choose_quick_form
 
 
 def ends_block(ins: Instruction) -> bool:
-    """Whether the VM pays afresh for whatever comes after it."""
+    """Whether the instruction ends a block. The VM charges fuel as it enters the next one."""
     return ins.meaning in TESTS or ins.meaning in EXITS or ins.meaning in (CALL, CALL_VALUE)
 
 
@@ -26,6 +26,8 @@ def past_label(ins: Instruction) -> Instruction:
 
 
 class Finisher:
+    """Finishes one routine, in three passes from its last instruction to its first."""
+
     def __init__(self, instructions: list[Instruction]) -> None:
         self.instructions = instructions
         # By index: the fuel from there to the end of the block, and whether that end is a JUMP.
@@ -33,17 +35,18 @@ class Finisher:
         self.ends_in_jump = [False] * len(instructions)
 
     def finish(self) -> Instruction:
-        """Return the entry."""
+        """Finish the routine, and return its first instruction."""
         for ins in reversed(self.instructions):
             self.measure(ins)
         for ins in reversed(self.instructions):
             if ins.meaning != LABEL:
                 self.link(ins)
         for ins in reversed(self.instructions):
-            quicken(ins)
+            choose_quick_form(ins)
         return past_label(self.instructions[0])
 
     def measure(self, ins: Instruction) -> None:
+        """Add up the fuel from an instruction to the end of its block."""
         ins.next = past_label(ins.next)
         # One instruction that only fetches an operand is paid for by the next.
         if ins.meaning in (MOVE, CONSTANT) and ins.next.cost > 0:
@@ -53,6 +56,7 @@ class Finisher:
         self.ends_in_jump[ins.index] = ins.meaning == JUMP if ends else self.ends_in_jump[ins.next.index]
 
     def link(self, ins: Instruction) -> None:
+        """Point an instruction's links past labels and jumps, and give it the cost of its block's rest."""
         ins.next = self.destination(ins.next)
         ins.target = self.destination(ins.target)
         if isinstance(ins, Switch):
@@ -61,7 +65,10 @@ class Finisher:
             ins.cost += ins.next.cost if ins.next.index > ins.index else self.totals[ins.next.index]
 
     def destination(self, ins: Instruction) -> Instruction:
-        """Where going to `ins` leads. A jump stays only where it closes a loop that might never pay."""
+        """Return the instruction that a link to `ins` should point at, past any label or jump.
+
+        A jump is kept if its target's block ends in a jump too, or a loop with no test would cost no fuel.
+        """
         ins = past_label(ins)
         if ins.meaning == JUMP and not self.ends_in_jump[past_label(ins.target).index]:
             return past_label(ins.target)

@@ -12,13 +12,14 @@ from baremetalisp.secure.lang.compile.functions import Blueprint
 from baremetalisp.secure.lang.compile.known import Known, Unmade
 from baremetalisp.secure.lang.source import Span
 
-# In nodes: the largest function that is inlined for its own sake, and for what that shows of its values.
+# Sizes in nodes. A small function is inlined anywhere. One up to the larger size is inlined only where that
+# may save making a closure or a tuple.
 SMALL_FUNCTION: Final = 40
 LARGEST_INLINED: Final = 400
 
 
 class Outcome:
-    """One way in which an expression ends, and what its value is then."""
+    """One path through an expression: its open links, and the value that it gives."""
 
     __slots__ = ("edges", "value")
 
@@ -36,14 +37,17 @@ class Goal:
 
 
 class Loop:
-    """The parameters that vary are a row of registers from `first` on, one for each gap in their outlines."""
+    """A function that calls itself in tail position, compiled as a jump back to `head`.
+
+    Each parameter has an outline, and the gaps in them are held in the registers from `first` on.
+    """
 
     def __init__(self, head: Instruction, first: i64, outlines: list[Known]) -> None:
         self.head = head
         self.first: i64 = first
         self.outlines = outlines
-        # A turn passed on something that the outlines did not allow for, so the code is of no use.
-        self.is_stale = False
+        # Set when a turn passes a value that does not fit its outline. The outline has then been loosened.
+        self.must_recompile = False
 
 
 class Frame:
@@ -62,14 +66,18 @@ class Frame:
         self.loop: Loop | None = None
 
     def place_of(self, at: Span) -> Span:
+        """Return where an error at `at` is shown: there in a request's code, and otherwise at `site`."""
         return at if self.function.is_in_request else self.site
 
     def site_of(self, call: Span, goal: Goal) -> Span:
-        """A call in tail position takes over its caller's site."""
+        """Return the `site` for a call made from this frame. A tail call keeps this frame's."""
         return self.site if goal is self.goal else self.place_of(call)
 
     def would_recurse(self, function: Blueprint) -> bool:
-        """Whether it has led here with no lambda between. With one, it may be a fold inside a fold."""
+        """Whether `function` is already being inlined here.
+
+        The search stops at a lambda, so that a fold inside another fold's lambda is still inlined.
+        """
         frame: Frame | None = self
         while frame is not None and not frame.function.is_lambda:
             if frame.function is function:

@@ -20,7 +20,7 @@ from baremetalisp.secure.lang.check.tree import (
 
 
 class Blueprint:
-    """A function's checked source, and the facts about it."""
+    """A function's checked tree, with its size and whether it loops, which decide on inlining."""
 
     def __init__(self, parameters: list[Variable], captures: list[Variable], body: Expr) -> None:
         self.parameters = parameters
@@ -40,7 +40,7 @@ class Blueprint:
 
 
 class Function(Routine):
-    """A routine, which has a blueprint only while the compiler may still need one."""
+    """A routine, with the blueprint to compile or inline it from. That is dropped to save memory."""
 
     __slots__ = ("blueprint", "is_wanted")
 
@@ -51,13 +51,13 @@ class Function(Routine):
         self.is_wanted = False
 
 
-class Survey:
-    """Finds the facts about one top-level function and its lambdas."""
+class FunctionScan:
+    """Walks one top-level function and its lambdas, and fills in their blueprints."""
 
     def __init__(self, module: Module, outermost: Function) -> None:
         self.module = module
         self.outermost = outermost
-        # All of them, each before those inside it.
+        # The function and its lambdas, each before those inside it.
         self.functions: list[Function] = []
         self.size: i64 = 0
         self.recurses = False
@@ -72,7 +72,10 @@ class Survey:
         blueprint.recurses = self.recurses and not blueprint.is_lambda
 
     def visit(self, expr: Expr, function: Blueprint, is_tail: bool) -> None:
-        """The order of the visits numbers the lambdas, and so decides how a program's `<` orders them."""
+        """Count an expression's nodes, and note its lambdas and the function's calls of itself.
+
+        Do not change the order of the visits. It numbers the lambdas, and so decides how `<` orders them.
+        """
         function.size += 1
         if isinstance(expr, Lambda):
             inner = Function(self.module.next_serial(), len(expr.captures))

@@ -42,8 +42,8 @@ COUNTING_TESTS: Final[dict[int, int]] = {
 }
 
 
-def quicken(first: Instruction) -> None:
-    """Later instructions should have had their turn."""
+def choose_quick_form(first: Instruction) -> None:
+    """Give an instruction its quick form. Call it from the last instruction to the first."""
     if first.c == NO_REGISTER:
         first.op = CONSTANT_FORMS.get(first.meaning, first.meaning)
     second = first.next
@@ -60,7 +60,7 @@ def quicken(first: Instruction) -> None:
 
 
 def fused_op(first: Instruction, second: Instruction) -> i64:
-    """The form that does the work of both, or `first.op` if there is none."""
+    """Return the form that does the work of both instructions, or `first.op` if there is none."""
     if first.op == MOVE and second.meaning == MOVE:
         return MOVE_TWO
     if first.op == MOVE and second.meaning == IF_CONS and second.b == first.a:

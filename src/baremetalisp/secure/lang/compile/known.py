@@ -1,7 +1,10 @@
 """What the compiler knows of a value: that it is a constant, which register holds it, or what its parts are.
 
-A tuple or closure whose parts are known need not be made until something wants it whole. Where paths join,
-or a loop comes round, an *outline* says which of that knowledge holds for every way of getting there.
+A tuple or closure whose parts are known need not be made until something needs it whole.
+
+Where paths join, or a loop repeats, a value may differ from path to path. Its *outline* is what they all have
+in common, with a *gap* for each part that differs. For `[x 1]` and `[y 2]` it is a pair of two gaps. Each gap
+gets a register, which every path fills.
 """
 
 from typing import Final
@@ -12,7 +15,10 @@ from baremetalisp.secure.lang.values import Shape, Value
 
 
 class Known:
-    """On its own, a gap in an outline. It uses only registers below `top`, and has `size` parts in all."""
+    """What the compiler knows of a value. The base class means that nothing is known.
+
+    The value uses only registers below `top`, and has `size` parts in all.
+    """
 
     __slots__ = ("size", "top")
 
@@ -22,6 +28,8 @@ class Known:
 
 
 class Constant(Known):
+    """A value that is known at compile time."""
+
     __slots__ = ("value",)
 
     def __init__(self, value: Value) -> None:
@@ -30,6 +38,8 @@ class Constant(Known):
 
 
 class Held(Known):
+    """A value that is in a register."""
+
     __slots__ = ("register",)
 
     def __init__(self, register: i64) -> None:
@@ -38,7 +48,7 @@ class Held(Known):
 
 
 class Unmade(Known):
-    """A record that no instruction has made. If its shape is a routine, it is a function value."""
+    """A record whose making has been put off. If its shape is a routine, it is a function value."""
 
     __slots__ = ("fields", "fresh_from", "origin", "shape")
 
@@ -69,7 +79,10 @@ def have_one_shape(first: Unmade, second: Unmade) -> bool:
 
 
 def common_outline(first: Known, second: Known, top: i64) -> Known:
-    """What is true of both. Registers from `top` on may hold different things on different paths."""
+    """Return the outline that fits both values.
+
+    A part in a register from `top` on becomes a gap, since each path may use that register differently.
+    """
     if first is second and first.top <= top:
         return first
     if isinstance(first, Unmade) and isinstance(second, Unmade) and have_one_shape(first, second):
@@ -81,14 +94,14 @@ def common_outline(first: Known, second: Known, top: i64) -> Known:
 
 
 def bare_outline(known: Known) -> Known:
-    """Its shapes alone, with a gap for everything in them."""
+    """Return an outline that keeps only the value's records, with a gap for everything in them."""
     if isinstance(known, Unmade):
         return Unmade(known.shape, [bare_outline(field) for field in known.fields])
     return GAP
 
 
 def is_same_outline(looser: Known, outline: Known) -> bool:
-    """Whether a bare outline that was made by loosening another still has all of its shapes."""
+    """Whether two bare outlines are equal. `looser` must have been made by loosening `outline`."""
     if not isinstance(looser, Unmade) or not isinstance(outline, Unmade):
         return looser is outline
     for index, field in enumerate(looser.fields):
@@ -97,21 +110,21 @@ def is_same_outline(looser: Known, outline: Known) -> bool:
     return True
 
 
-def seated(outline: Known, first: i64, registers: list[i64]) -> Known:
-    """Give each gap the next register from `first` on, and add it to `registers`."""
+def with_registers(outline: Known, first: i64, registers: list[i64]) -> Known:
+    """Return the outline with a register from `first` on in each gap, and add those to `registers`."""
     if isinstance(outline, Unmade):
-        return Unmade(outline.shape, [seated(field, first, registers) for field in outline.fields])
+        return Unmade(outline.shape, [with_registers(field, first, registers) for field in outline.fields])
     if outline is not GAP:
         return outline
     registers.append(first + len(registers))
     return Held(registers[-1])
 
 
-def collect_fillings(outline: Known, known: Known, fillings: list[Known]) -> None:
-    """Add what stands in each gap, in a value that fits the outline."""
+def collect_gap_values(outline: Known, known: Known, gap_values: list[Known]) -> None:
+    """Add to `gap_values` each part of `known` that stands where its outline has a gap."""
     if outline is GAP:
-        fillings.append(known)
+        gap_values.append(known)
     elif isinstance(outline, Unmade):
         assert isinstance(known, Unmade)
         for index, field in enumerate(outline.fields):
-            collect_fillings(field, known.fields[index], fillings)
+            collect_gap_values(field, known.fields[index], gap_values)

@@ -1,4 +1,4 @@
-"""Decision trees to instructions. A test whose outcome is already known needs none."""
+"""Turns a pattern match's decision tree into instructions, leaving out tests whose outcome is known."""
 
 from typing import Final
 
@@ -23,7 +23,10 @@ MOST_SHAPES_TESTED: Final = 2
 
 
 class Dispatcher:
-    """Binds the variables of a selection's patterns, and leaves in `arms` the edges that reach each."""
+    """Emits the tests of one `match` or `let`, and binds its variables.
+
+    Afterwards `arms` has, for each pattern, the open links that are taken when it matches.
+    """
 
     def __init__(self, code: Assembler, variables: dict[Variable, Known], top: i64) -> None:
         self.code = code
@@ -35,12 +38,12 @@ class Dispatcher:
     def select(self, selection: Selection, subject: Known) -> None:
         self.top = max(self.top, subject.top)
         self.arms = [[] for _ in selection.patterns]
-        self.seat(selection.root, subject)
+        self.locate(selection.root, subject)
         self.code.reserve(self.top)
         self.emit(selection.decision)
 
-    def seat(self, place: Place, known: Known) -> None:
-        """Say where a place is. Its fields get a row of registers, unless they are known."""
+    def locate(self, place: Place, known: Known) -> None:
+        """Record where a part of the subject is. Its fields get registers, unless they are known."""
         self.code.workload.steps -= 1 + len(place.variables)
         self.places[place] = known
         for variable in place.variables:
@@ -49,7 +52,7 @@ class Dispatcher:
         if not isinstance(known, Unmade):
             self.top += len(place.fields)
         for index, field in enumerate(place.fields):
-            self.seat(field, known.fields[index] if isinstance(known, Unmade) else Held(first + index))
+            self.locate(field, known.fields[index] if isinstance(known, Unmade) else Held(first + index))
 
     def emit(self, decision: Decision) -> None:
         if isinstance(decision, Chosen):

@@ -117,7 +117,7 @@ DEEPEST_SKIPPED_TEST: Final = 4
 
 
 class Comparison:
-    """One of the six, in terms of `=` or `<`."""
+    """One of the six comparisons, as `=` or `<` with its operands swapped or its result negated."""
 
     def __init__(self, equality: bool, swapped: bool, negated: bool) -> None:
         self.equality = equality
@@ -158,7 +158,7 @@ def primitive_called(expr: Expr) -> str:
 
 
 def can_be_skipped(expr: Expr, depth: i64 = 0) -> bool:
-    """Whether only the fuel could show that the expression was not evaluated."""
+    """Whether the expression cannot fail and has no effect, so that skipping it changes only the fuel."""
     if not isinstance(expr, Call):
         return isinstance(expr, (Literal, Local, Global))
     name = primitive_called(expr)
@@ -171,7 +171,7 @@ def can_be_skipped(expr: Expr, depth: i64 = 0) -> bool:
 
 
 def is_counter(expr: Expr, variable: Variable) -> bool:
-    """Whether it adds a small integer to the variable, or takes one away."""
+    """Whether the expression is the variable plus or minus a small literal."""
     if not isinstance(expr, Call) or primitive_called(expr) not in ("+", "-"):
         return False
     step = expr.arguments[1]
@@ -186,11 +186,11 @@ def emit_operation(code: Assembler, op: i64, operands: list[Known], top: i64) ->
     if op == SUBTRACT and isinstance(constant, int):
         op = ADD
         constant = -constant
-    return feed(code, op, operands, None if op in WITHOUT_CONSTANT else constant, top)
+    return emit_with_operands(code, op, operands, None if op in WITHOUT_CONSTANT else constant, top)
 
 
 def emit_comparison(code: Assembler, name: str, operands: list[Known], top: i64) -> Instruction:
-    """Emit a test that holds if the comparison does, or if it does not for one that is `negated`."""
+    """Emit a comparison's test. For one that is `negated`, the caller must swap the two branches."""
     comparison = COMPARISONS[name]
     swapped = comparison.swapped
     if operands[0].top == 0:
@@ -199,19 +199,21 @@ def emit_comparison(code: Assembler, name: str, operands: list[Known], top: i64)
     constant = code.constant_of(operands[1])
     op = IF_EQUAL if comparison.equality else IF_GREATER if swapped else IF_LESS
     # In `eq`, a constructor could meet another type's namesake, which equals it.
-    if name in ("=", "!=", "xor") and is_only_instance(constant):
+    if name in ("=", "!=", "xor") and is_fieldless_constructor(constant):
         op = IF_SAME
-    return feed(code, op, operands, constant, top)
+    return emit_with_operands(code, op, operands, constant, top)
 
 
-def is_only_instance(constant: Value | None) -> bool:
+def is_fieldless_constructor(constant: Value | None) -> bool:
     if not isinstance(constant, Record) or isinstance(constant.shape, Routine):
         return False
     return constant.shape.arity == 0 and constant.shape.name != ""
 
 
-def feed(code: Assembler, op: i64, operands: list[Known], second: Value | None, top: i64) -> Instruction:
-    """Emit an instruction with its operands. `second` is the second of them, if it is to be a constant."""
+def emit_with_operands(
+    code: Assembler, op: i64, operands: list[Known], second: Value | None, top: i64
+) -> Instruction:
+    """Emit an instruction whose operands are in registers, but for `second` if that is a constant."""
     registers = code.operands(operands if second is None else operands[:1], top)
     registers.extend([NO_REGISTER, NO_REGISTER])
     instruction = code.step(op, top, registers[0], registers[1])

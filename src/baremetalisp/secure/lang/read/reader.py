@@ -43,16 +43,16 @@ class Unfinished(Fault):
 
 def read(source: bytes) -> list[Node]:
     """Every form in the text. Only spaces and comments lie between one node's span and the next."""
-    return Reader(Source(source)).read_all(True)
+    return FormReader(Source(source)).read_all(True)
 
 
 def read_outline(source: Source) -> list[Node]:
     """Read every form, but keep only the span of each function's body, since nodes take much memory."""
-    return Reader(source).read_all(False)
+    return FormReader(source).read_all(False)
 
 
 def read_again(source: Source, at: Span) -> Node:
-    reader = Reader(source)
+    reader = FormReader(source)
     reader.offset = at.start
     return reader.read_node(0)
 
@@ -79,7 +79,7 @@ def is_digit(byte: i64) -> bool:
     return ZERO <= byte <= ZERO + 9
 
 
-class Reader:
+class FormReader:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.text = source.text

@@ -28,7 +28,7 @@ SHIFT_BITS: Final = 64
 
 
 def words(number: int) -> i64:
-    """The length beyond a first word, which an instruction's own unit of fuel pays for."""
+    """Return a number's length in words, less the first, which the instruction's own fuel covers."""
     return number.bit_length() // WORD_BITS
 
 
@@ -47,7 +47,7 @@ def admitted(number: int) -> int:
 
 
 def quotient(dividend: int, divisor: int) -> int:
-    """Truncated toward zero, where Python rounds down."""
+    """Divide, rounding toward zero. Python's `//` rounds down."""
     magnitude = abs(dividend) // abs(divisor)
     return magnitude if (dividend < 0) == (divisor < 0) else -magnitude
 

@@ -187,7 +187,7 @@ def arctangent_pair(small: float, large: float) -> tuple[float, float]:
 
 
 def turned_back(turns: float, high: float, low: float) -> tuple[float, float]:
-    """One or two quarter turns, less an angle."""
+    """Subtract an angle from one or two quarter turns."""
     difference, lost = exact_sum(turns * HALF_PI[0], -high)
     return difference, lost + (turns * HALF_PI[1] - low)
 

@@ -84,7 +84,7 @@ def of_two_floats(op: i64, x: float, y: float, meter: Meter) -> Value:
 
 
 def power(base: float, exponent: float) -> Value:
-    """`None` for a fraction of a negative base, and for zero to a negative power."""
+    """Raise to a power. Return None for a negative base to a fraction, or zero to a negative power."""
     is_whole = abs(exponent) >= LARGE or float(math.floor(exponent)) == exponent
     is_odd = is_whole and abs(exponent) < LARGE and math.floor(exponent) % 2 == 1
     if (base < 0.0 and not is_whole) or (base == 0.0 and exponent < 0.0):

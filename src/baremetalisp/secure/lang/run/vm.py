@@ -171,7 +171,11 @@ class Machine:
                 return result
 
     def proceed(self) -> Value | None:
-        """Run from the current block, which is paid for. None means that the next one is not."""
+        """Run from the current block, whose fuel has been paid, and return the result.
+
+        It returns None when the meter's slice does not cover the next block. The caller charges for that
+        block and calls again.
+        """
         meter = self.meter
         registers = self.registers
         calls = self.calls
@@ -671,7 +675,7 @@ class Machine:
         return None
 
     def assist(self, ins: Instruction, base: i64) -> Instruction:
-        """Do what the loop could not, and return the instruction that it goes on with."""
+        """Run an instruction that the loop's quick paths could not, and return the one to run next."""
         op = ins.meaning
         registers = self.registers
         if op == NO_MATCH:
