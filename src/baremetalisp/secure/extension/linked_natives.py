@@ -1,9 +1,9 @@
 """The service's end of the link to a natives module that is compiled apart from it (`prim/linkage.py`)."""
 
 from baremetalisp.prim import linkage
+from baremetalisp.secure.extension.plain_values import call_native, offer
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.natives.context import Context, Native
-from baremetalisp.secure.service.natives.marshal import call_native, offer
 
 
 def natives() -> list[Native]:

@@ -1,7 +1,7 @@
 """The types that cross between BLisp and a natives module, and the static Python that converts each.
 
 `unpack` turns an expression for a plain argument into one for the Python value, and `pack` turns one for a
-Python value into one for a plain result. `secure/service/natives/marshal.py` describes the plain form.
+Python value into one for a plain result. `secure/extension/plain_values.py` describes the plain form.
 """
 
 import ast

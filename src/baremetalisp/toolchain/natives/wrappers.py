@@ -25,7 +25,7 @@ def natives_run(name: str, context: object, arguments: list[object]) -> object:
 """
 _TOGETHER = """\
 from baremetalisp.secure.lang.values import Value
-from baremetalisp.secure.service.natives.marshal import call_native, offer
+from baremetalisp.secure.extension.plain_values import call_native, offer
 from baremetalisp.secure.service.natives.context import Native
 
 

@@ -1,4 +1,4 @@
-"""Checks that the generated wrappers use on plain values. `marshal` describes that form."""
+"""Checks that the generated wrappers use on plain values. `plain_values` describes that form."""
 
 from baremetalisp.prim.integers import i64
 
