@@ -14,11 +14,11 @@ from support.emulated.firmware import (
 
 from baremetalisp.host.backends.qemu.smc_client import SERVICE_PARAMETERS, Parameter, pack_message
 from baremetalisp.host.wire import decode_reply, encode_request
+from baremetalisp.relay import doorbell
 from baremetalisp.secure.platforms.firmware import optee
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.kernel.sessions import MAX_SESSIONS
 from baremetalisp.secure.platforms.firmware.monitor import psci
-from baremetalisp.secure.platforms.firmware.relay import doorbell
 from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo
 
 pytestmark = pytest.mark.isolation

@@ -31,6 +31,7 @@ _BOARDS: Final = "baremetalisp.secure.platforms.firmware.boards"
 _NO_HEAP_SOURCES: Final = (
     "aot",
     "prim",
+    "relay",
     "secure/runtime",
     "secure/platforms/firmware",
     "secure/wire/messages.py",
@@ -62,7 +63,9 @@ def monitor(board_name: str) -> Path:
         "CORES": board.cores,
         "KERNEL_OFFSET": layout.kernel_offset,
     }
-    return _no_heap_program("monitor", ("boot", "prepare_core", "main", "fatal"), board_name, symbols)
+    return _no_heap_program(
+        FIRMWARE / "monitor", ("boot", "prepare_core", "main", "fatal"), board_name, symbols
+    )
 
 
 def kernel(board_name: str) -> Path:
@@ -74,12 +77,14 @@ def kernel(board_name: str) -> Path:
         "STACK_TOP": layout.kernel_stack.end(),
         "TABLES": layout.kernel_tables.start,
     }
-    return _no_heap_program("kernel", ("boot", "enter", "fatal"), board_name, symbols)
+    return _no_heap_program(FIRMWARE / "kernel", ("boot", "enter", "fatal"), board_name, symbols)
 
 
 def relay(board_name: str) -> Path:
     """It runs at the board's `normal_entry`."""
-    return _no_heap_program("relay", ("main",), board_name, normal_world_placement(load_board(board_name)))
+    return _no_heap_program(
+        PACKAGE / "relay", ("main",), board_name, normal_world_placement(load_board(board_name))
+    )
 
 
 def service(natives: Path | None = None) -> Path:
@@ -153,21 +158,26 @@ def _flatten(elf: bytes, base: int) -> bytes:
     return flat
 
 
-def _no_heap_program(name: str, exports: Sequence[str], board_name: str, symbols: Mapping[str, int]) -> Path:
+def _no_heap_program(
+    folder: Path, exports: Sequence[str], board_name: str, symbols: Mapping[str, int]
+) -> Path:
+    """`folder` has the program's `entry.py` and `entry.S`."""
+    name = folder.name
+
     def build(output: Path) -> None:
         from baremetalisp.aot.build import Profile, Program, translate
         from baremetalisp.toolchain.service import compiling
 
         chosen, translated = output.with_name("chosen.py"), output.with_suffix(".c")
         chosen.write_text(f'from {_board_module(board_name)} import BOARD\n\n__all__ = ["BOARD"]\n')
-        module = f"baremetalisp.secure.platforms.firmware.{name}.entry"
+        module = ".".join((*folder.relative_to(PACKAGE.parent).parts, "entry"))
         names = tuple(f"{name}_{export}" for export in exports)
         with compiling():
             program = Program(
                 module, exports=names, profile=Profile.NO_HEAP, modules={_board_module("chosen"): chosen}
             )
             translated.write_text(translate(program, cache_folder() / "mypy"), encoding="utf-8")
-        link_program([translated, FIRMWARE / name / "entry.S"], output, symbols, has_heap=False)
+        link_program([translated, folder / "entry.S"], output, symbols, has_heap=False)
 
     return cached_build(f"{board_name}-{name}", _NO_HEAP_SOURCES, build)
 

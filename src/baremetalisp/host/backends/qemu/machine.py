@@ -14,8 +14,8 @@ from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.child import Child, anonymous_file
+from baremetalisp.relay import doorbell
 from baremetalisp.secure.platforms.firmware.boards.board import Board
-from baremetalisp.secure.platforms.firmware.relay import doorbell
 
 QEMU: Final = "qemu-system-aarch64"
 FIRST_FREE_DESCRIPTOR: Final = 6

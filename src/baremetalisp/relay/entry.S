@@ -1,4 +1,4 @@
-#include "../program.h"
+#include "../secure/platforms/firmware/program.h"
 
     program_header
 

@@ -3,9 +3,9 @@
 from baremetalisp.prim.cpu import execute, secure_monitor_call
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.memory import load64, store64
+from baremetalisp.relay.doorbell import CALL, DONE
 from baremetalisp.secure.platforms.firmware.boards.chosen import BOARD
 from baremetalisp.secure.platforms.firmware.drivers.uart import NOTHING
-from baremetalisp.secure.platforms.firmware.relay.doorbell import CALL, DONE
 
 
 def relay_main() -> None:
