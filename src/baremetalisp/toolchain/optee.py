@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 from baremetalisp.errors import BLispError
 from baremetalisp.prim.crypto import HASH_BYTES
 from baremetalisp.secure.platforms.optee.flash import SECTOR_BYTES
-from baremetalisp.secure.platforms.optee.record import BuildRecord
+from baremetalisp.secure.platforms.optee.record import MAGIC, BuildRecord
 from baremetalisp.toolchain import optee_signing
 from baremetalisp.toolchain.cache import (
     PACKAGE,
@@ -80,6 +80,12 @@ def build_application(
     return Application(optee_signing.sign(elf, key, version), record.publicly_signed)
 
 
+def encode_record(record: BuildRecord) -> bytes:
+    """The bytes that the application's `decode_record` reads."""
+    facts = bytes([record.for_emulator, record.publicly_signed, record.rollback])
+    return MAGIC + record.image_hash + facts + record.sector_count.to_bytes(2, "little") + record.api
+
+
 def _service(target_name: str, natives: Path | None) -> Path:
     """One object file with all that does not depend on the kit."""
 
@@ -134,7 +140,7 @@ def _link(kit: DevKit, natives: Path | None, record: BuildRecord, heap_bytes: in
         fields, node = (", ".join(map(hex, numbers)) for numbers in (uuid.fields[:3], uuid.bytes[8:]))
         properties = _PROPERTIES.format(fields=fields, node=node)
         (folder / "user_ta_header_defines.h").write_text(properties)
-        (folder / "record.bin").write_bytes(record.encode())
+        (folder / "record.bin").write_bytes(encode_record(record))
         (folder / "record.s").write_text(_RECORD)
 
         compiler = [*c_compiler(target), "-fPIC", *kit.compiler_flags(), "-I.", f"-I{RUNTIME}"]

@@ -11,6 +11,7 @@ from baremetalisp.secure.platforms.firmware.optee import ERROR_ITEM_NOT_FOUND, F
 from baremetalisp.secure.platforms.optee.flash import ERROR_CORRUPT_OBJECT, ERROR_STORAGE_NO_SPACE
 from baremetalisp.secure.platforms.optee.record import BuildRecord
 from baremetalisp.secure.service.platform import Known
+from baremetalisp.toolchain.optee import encode_record
 
 
 class NoMoreCalls(BaseException):
@@ -121,4 +122,4 @@ class Model:
         assert len(text) <= 200
 
     def build_record(self):
-        return self.record.encode()
+        return encode_record(self.record)

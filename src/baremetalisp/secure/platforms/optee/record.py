@@ -20,10 +20,6 @@ class BuildRecord:
     sector_count: int
     api: bytes  # empty for the built-in one
 
-    def encode(self) -> bytes:
-        facts = bytes([self.for_emulator, self.publicly_signed, self.rollback])
-        return MAGIC + self.image_hash + facts + self.sector_count.to_bytes(2, "little") + self.api
-
 
 def decode_record(record: bytes) -> BuildRecord:
     facts = record[HASH_END:]
