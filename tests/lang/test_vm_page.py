@@ -12,7 +12,7 @@ OPS = {name: op for name, op in vars(bytecode).items() if name.isupper() and isi
 
 
 def test_tables_name_every_instruction_and_each_has_a_number_of_its_own():
-    first_cells = " ".join(re.findall(r"(?m)^\| (`[^|]+)\|", PAGE))
+    first_cells = " ".join(re.findall(r"(?m)^\| (`[A-Z][^|]+)\|", PAGE))
     assert sorted(re.findall(r"\w+", first_cells)) == sorted(OPS)
     assert sorted(OPS.values()) == list(range(len(OPS)))
 
