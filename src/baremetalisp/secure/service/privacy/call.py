@@ -31,7 +31,7 @@ BYTES_PER_READING: Final = 128
 BYTES_PER_NOISE: Final = 4096
 
 
-class Survey:
+class PrivateCall:
     """One private call. `deadline.missed` says afterwards whether it overran."""
 
     def __init__(

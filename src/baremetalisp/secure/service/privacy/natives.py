@@ -12,7 +12,12 @@ from baremetalisp.secure.service.access.policy import Grant
 from baremetalisp.secure.service.natives.context import Access, Context, Native
 from baremetalisp.secure.service.natives.marshal import as_int, as_str
 from baremetalisp.secure.service.privacy.budget import most_spent
-from baremetalisp.secure.service.privacy.survey import FUEL_PER_NOISE, FUEL_PER_READING, FUEL_PER_UNIT, Survey
+from baremetalisp.secure.service.privacy.call import (
+    FUEL_PER_NOISE,
+    FUEL_PER_READING,
+    FUEL_PER_UNIT,
+    PrivateCall,
+)
 from baremetalisp.secure.service.privacy.tally import MAX_BOUND_BITS, MAX_BUCKETS, Histogram, Sum, Tally
 from baremetalisp.secure.service.privacy.units import Units
 from baremetalisp.secure.service.timing import require_clock
@@ -105,7 +110,7 @@ class Question:
         units = Units(self.series, self.start * self.per_second, unit * self.per_second, count)
         # Once the budget is spent, nothing that the holder chooses may stop the call: not even its fuel.
         self.context.charge(units.most_readings() * FUEL_PER_READING)
-        survey = Survey(platform, units, self.function, self.allowance, tally)
+        call = PrivateCall(platform, units, self.function, self.allowance, tally)
         settle_heap()
         if heap_gap() < LEAST_ROOM_BYTES and heap_in_use() > heap_size() // 2:
             raise fault(ErrorKind.MEMORY, "the heap is too full for a private answer")
@@ -114,27 +119,30 @@ class Question:
             raise fault(ErrorKind.DEVICE, "this board has no source of entropy, so it cannot add noise")
         try:
             guard.spend(self.start, self.start + self.unit_count * unit, self.epsilon)
-            run_to_the_end(guard, survey, seed, self.epsilon)
+            run_to_the_end(guard, call, seed, self.epsilon)
         finally:
             wipe(seed)
 
 
-def run_to_the_end(guard: Guard, survey: Survey, seed: bytes, epsilon: int) -> None:
-    """Run a survey that has been paid for, and record whether it overran, even if the store fails midway."""
+def run_to_the_end(guard: Guard, call: PrivateCall, seed: bytes, epsilon: int) -> None:
+    """Run a call that has been paid for, and record whether it overran, even if the store fails midway."""
     try:
-        survey.run(seed, epsilon)
+        call.run(seed, epsilon)
     except (Fault, MemoryError):
-        guard.record_outcome(survey.deadline.missed)
+        guard.record_outcome(call.deadline.missed)
         raise
-    guard.record_outcome(survey.deadline.missed)
+    guard.record_outcome(call.deadline.missed)
 
 
 def millionths(epsilon: Value) -> int:
+    """Round down, so that n calls at an nth of a budget fit in it. The noise is that of what is charged."""
     assert isinstance(epsilon, float)
     if not epsilon >= 0.000001:  # which refuses NaN too
         raise denied("epsilon must be at least 0.000001")
     # Anything above the largest budget will overspend, whatever its size.
-    return round(min(epsilon * EPSILON_SCALE, 2.0 * MAX_EPSILON))
+    nearest = round(min(epsilon * EPSILON_SCALE, 2.0 * MAX_EPSILON))
+    # The product's own floor would not do: for 0.000249 it falls just short of 249.
+    return nearest - 1 if nearest / EPSILON_SCALE > epsilon else nearest
 
 
 def within_grant(grant: Grant, seconds: int) -> int:
