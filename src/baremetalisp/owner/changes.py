@@ -79,7 +79,7 @@ class Grant(Change):
 
 @dataclass(frozen=True, kw_only=True)
 class Revoke(Change):
-    """Withdraw all that `holder` was granted, or one signed `job`, or every job that the owner has signed."""
+    """Withdraw all that `holder` was granted, or one signed `job`, or all the owner's jobs and updates."""
 
     holder: OwnerPublicKey | None = None
     job: bytes | None = None
@@ -97,7 +97,10 @@ class Revoke(Change):
 
 @dataclass(frozen=True)
 class Transfer(Change):
-    """Make `new_owner` the owner. With `wipe`, also destroy the readings and remove the recovery key."""
+    """Make `new_owner` the owner. With `wipe`, also destroy the readings and remove the recovery key.
+
+    With `wipe`, or signed by the recovery key, it goes back to the image's API and stops unsigned reads.
+    """
 
     new_owner: OwnerPublicKey
     _: KW_ONLY
@@ -150,8 +153,11 @@ def sign_change(
     change: Change, key: OwnerKey, device: DevicePublicKey, *, serial: int | None = None
 ) -> bytes:
     """Sign a change for one device. Its result's one answer is `false` if there was nothing to revoke."""
-    fields = change.fields(key.public) | {"device": device.raw, "serial": serial_or_now(serial)}
-    return sign(key.signing, CHANGE_AAD, fields)
+    serial = serial_or_now(serial)
+    fields = change.fields(key.public) | {"device": device.raw, "serial": serial}
+    # This tells the device that the owner's updates have serials, so that it can refuse those with none.
+    header_serial = serial if fields["action"] == "revoke-all-jobs" else None
+    return sign(key.signing, CHANGE_AAD, fields, header_serial)
 
 
 def _raw(key: object, what: str) -> bytes:

@@ -20,10 +20,16 @@ HPKE: Final = hpke.Suite(hpke.KEM.X25519, hpke.KDF.HKDF_SHA256, hpke.AEAD.CHACHA
 _Field = TypeVar("_Field")
 
 
-def sign(key: Ed25519PrivateKey, aad: bytes, fields: Mapping[str, object]) -> bytes:
+def sign(
+    key: Ed25519PrivateKey, aad: bytes, fields: Mapping[str, object], header_serial: int | None = None
+) -> bytes:
+    """Sign a map. A `header_serial` goes in the protected header, where an older device passes over it."""
+    header = cose.EDDSA_HEADER
+    if header_serial is not None:
+        header = cbor2.dumps({cose.LABEL_ALGORITHM: cose.EDDSA, "serial": header_serial})
     payload = cbor2.dumps(fields)
-    signature = key.sign(cose.signed_bytes(cose.EDDSA_HEADER, aad, payload))
-    return cbor2.dumps(cbor2.CBORTag(cose.SIGN1_TAG, [cose.EDDSA_HEADER, {}, payload, signature]))
+    signature = key.sign(cose.signed_bytes(header, aad, payload))
+    return cbor2.dumps(cbor2.CBORTag(cose.SIGN1_TAG, [header, {}, payload, signature]))
 
 
 def encrypt_for(device: DevicePublicKey, signer: OwnerKey, aad: bytes, plaintext: bytes) -> bytes:

@@ -31,12 +31,14 @@ def sign_job(
     encrypt: bool = False,
     to: OwnerPublicKey | None = None,
     clear: bool = False,
+    once: bool = False,
 ) -> bytes:
     """Sign a job for any device that knows the key or, with `device`, for that one alone.
 
     Only a job for one device can change it, get private answers, or hide its source with `encrypt`.
     `reply_time` fixes how many milliseconds the job takes from its first secret read. `to` or `clear`
-    makes it an approved question, whose last value goes to that key or to whoever submits it.
+    makes it an approved question, whose last value goes to that key or to whoever submits it. With
+    `once` it runs one time on `device`, and a repeat gets the same reply or a refusal.
     """
     with as_blisp_error():
         check_fuel(fuel)
@@ -45,6 +47,9 @@ def sign_job(
             check_reply_time(reply_time)
     if to is not None and clear:
         raise BLispError("input", "an answer goes either to a key or in clear, not both")
+    if once and device is None:
+        message = "a job can run once only on a device that it names"
+        raise BLispError("input", message, hint="sign it with --for DEVICE.pub")
     fields = _text_field("source", _text(source, "request"), key, JOB_AAD, device, encrypt)
     fields |= {"fuel": fuel, "serial": serial_or_now(serial), "reply-size": reply_size} | _addressed(device)
     if reply_time is not None:
@@ -53,6 +58,8 @@ def sign_job(
         fields["to"] = to.sealing
     if clear:
         fields["clear"] = True
+    if once:
+        fields["once"] = True
     return sign(key.signing, JOB_AAD, fields)
 
 
@@ -68,12 +75,18 @@ def sign_update(
     *,
     device: DevicePublicKey | None = None,
     encrypt: bool = False,
+    serial: int | None = None,
 ) -> bytes:
-    """Sign an update for any of the owner's devices or, with `device`, for that one alone."""
+    """Sign an update for any of the owner's devices or, with `device`, for that one alone.
+
+    Its `serial` only says whether a revocation of all jobs covers it. Versions put updates in order.
+    """
     with as_blisp_error():
         check_version(version)
     fields = _text_field("api", _text(api, "API"), key, UPDATE_AAD, device, encrypt)
-    return sign(key.signing, UPDATE_AAD, fields | {"version": version} | _addressed(device))
+    return sign(
+        key.signing, UPDATE_AAD, fields | {"version": version} | _addressed(device), serial_or_now(serial)
+    )
 
 
 def sign_batch(

@@ -10,7 +10,7 @@ from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, 
 from baremetalisp.secure.service.access.changes import apply_change
 from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
 from baremetalisp.secure.service.access.policy import encode_policy
-from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial
+from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
 from baremetalisp.secure.wire.fields import bad_payload
@@ -84,12 +84,18 @@ def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
         return Sealed(seal.failure(failure.diagnostic)).encode()
     seal.api_hash = api.text_hash
     guard = Guard(natives, seal, job.source, job)
+    reply_key = use_up_once(store, job) if job.once else job.signer.account.signing_key
+    reply = answer_job(guard, job, api)
+    if job.once or guard.spent:
+        keep_reply(state, reply_key, job, reply)
+    return reply
+
+
+def answer_job(guard: Guard, job: Job, api: LoadedApi) -> bytes:
+    seal = guard.seal
     evaluation = evaluate_guarded(guard, api, job.fuel)
     if evaluation is None:
-        reply = secret_reply(guard)
-        if guard.spent:
-            keep_private_reply(state, job, reply)
-        return reply
+        return secret_reply(guard)
     if guard.changed:
         return Sealed(commit_job(guard, job, evaluation)).encode()
     return Sealed(
@@ -132,11 +138,12 @@ def secret_reply(guard: Guard) -> bytes:
     return reply
 
 
-def keep_private_reply(state: State, job: Job, reply: bytes) -> None:
-    """Keep a paid answer for a repeat of its job. If there is no room, the repeat is refused instead."""
+def keep_reply(state: State, key: bytes, job: Job, reply: bytes) -> None:
+    """Keep the reply of a job that may not run again. If there is no room, a repeat is refused instead."""
     store = state.store()
+    store.rollback()  # what a failed commit left staged must not go in with it
     try:
-        store.record_reply(job.signer.account.signing_key, job.hash, Reader(reply).blob())
+        store.record_reply(key, job.hash, Reader(reply).blob())
         store.commit()
     except (Fault, MemoryError):
         store.rollback()

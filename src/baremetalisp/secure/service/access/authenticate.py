@@ -10,7 +10,7 @@ from baremetalisp.prim.crypto import KEY_BYTES, sha256, sha512, wipe, x25519_sha
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service.access.anchor import read_anchor
-from baremetalisp.secure.service.access.policy import Account, Policy
+from baremetalisp.secure.service.access.policy import NO_SERIAL, Account, Policy
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.wire.cose import parse
 from baremetalisp.secure.wire.fields import Fields, bad_payload
@@ -25,7 +25,7 @@ from baremetalisp.secure.wire.ranges import (
     check_version,
 )
 
-JOB_FIELDS: Final = "source encrypted-source fuel serial reply-size device reply-time to clear"
+JOB_FIELDS: Final = "source encrypted-source fuel serial reply-size device reply-time to clear once"
 UPDATE_FIELDS: Final = "api encrypted-api version device"
 BATCH_FIELDS: Final = "device serial series decimals time-decimals encrypted-readings"
 
@@ -53,6 +53,8 @@ class Signed:
         self.signer = signer
         self.hash = message_hash
         self.serial: int = 0
+        # An update's serial is in its protected header, which older devices pass over. Older tools send none.
+        self.header_serial: int = NO_SERIAL
         self.names_this_device = fields.has("device")
         if self.names_this_device and fields.blob("device") != state.device_key():
             raise fault(ErrorKind.DENIED, "this was signed for another device")
@@ -71,6 +73,9 @@ class Job(Signed):
         if fields.has("reply-time"):
             self.reply_time = fields.number("reply-time")
             check_reply_time(self.reply_time)
+        self.once = fields.flag("once")
+        if self.once and not self.names_this_device:
+            raise bad_payload('"once" needs "device"')
         self.in_clear = fields.flag("clear")
         self.is_approved_question = self.in_clear or fields.has("to")
         self.recipient = signer.account.sealing_key
@@ -124,7 +129,11 @@ def authenticate(state: State, signed: bytes) -> Signed:
     for aad in [JOB_AAD, BATCH_AAD, CHANGE_AAD, UPDATE_AAD]:
         for signer in signers:
             if message.is_signed_by(signer.account.signing_key, aad):
-                return read_signed(state, signer, sha256(signed), aad, Fields(message.payload))
+                authentic = read_signed(state, signer, sha256(signed), aad, Fields(message.payload))
+                header = Fields(message.protected)
+                if header.has("serial"):
+                    authentic.header_serial = read_serial(header)
+                return authentic
     raise fault(
         ErrorKind.VERIFICATION,
         "the signature is not that of this device's owner, or of a key with a grant",

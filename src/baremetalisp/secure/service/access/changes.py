@@ -67,6 +67,9 @@ def stage_change(state: State, change: Change) -> bool:
     elif change.action == "revoke-all-jobs":
         fields.allow_only(COMMON_FIELDS)
         policy.revoke_jobs(change.signer.account, change.serial)
+        # An owner whose tools cannot give an update a serial must still be able to update.
+        if change.header_serial != NO_SERIAL:
+            change.signer.account.updates_need_serials = True
     elif change.action == "wipe":
         fields.allow_only(COMMON_FIELDS)
         policy.drop_grants(store)
@@ -204,6 +207,7 @@ def transfer(store: Store, change: Change, result: bytes) -> None:
     old.serial = max(max(store.last_serial(), old.serial), change.serial)
     old.api_version = store.api_version()
     policy.revoke_jobs(old, old.serial)
+    new.updates_need_serials = new.jobs_revoked_through != NO_SERIAL
     for revocation in policy.revocations:
         revocation.serial = NO_SERIAL
         revocation.inherited = True

@@ -9,8 +9,15 @@ from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault, f
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.natives import World
 from baremetalisp.secure.lang.values import Value
-from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Signed, Signer
-from baremetalisp.secure.service.access.policy import NEW_SERIES, Account, Grant, Policy, encode_policy
+from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Signed, Signer, Update
+from baremetalisp.secure.service.access.policy import (
+    NEW_SERIES,
+    NO_SERIAL,
+    Account,
+    Grant,
+    Policy,
+    encode_policy,
+)
 from baremetalisp.secure.service.access.salvage import stage_salvage
 from baremetalisp.secure.service.access.serials import dated, require_new_serial, serial_remedy
 from baremetalisp.secure.service.natives.context import Access, Context, Native
@@ -42,6 +49,8 @@ def admit_message(signed: Signed) -> None:
             raise denied("only the owner or the recovery key may transfer a device")
     elif not is_owner:
         raise denied("only the owner may change a device or update its API")
+    elif isinstance(signed, Update):
+        admit_update(signed)
 
 
 def admit_job(job: Job) -> None:
@@ -51,8 +60,23 @@ def admit_job(job: Job) -> None:
             raise denied("this key has no grant to run jobs")
         if job.is_approved_question:
             raise denied("only the owner may approve a question for others")
-    through = signer.account.jobs_revoked_through
-    if job.serial <= through:
+    require_unrevoked(signer.account, job.serial)
+
+
+def admit_update(update: Update) -> None:
+    account = update.signer.account
+    if update.header_serial != NO_SERIAL:
+        require_unrevoked(account, update.header_serial)
+    elif account.updates_need_serials:
+        raise denied(
+            "this update has no serial, so it may be one of this key's revoked jobs",
+            "sign it again with release 3 or later",
+        )
+
+
+def require_unrevoked(account: Account, serial: int) -> None:
+    through = account.jobs_revoked_through
+    if serial <= through:
         raise denied(
             f"this key's jobs are revoked, up to the serial {dated(through)}", serial_remedy(through)
         )

@@ -8,7 +8,7 @@ from baremetalisp.secure.service.privacy.budget import Span
 from baremetalisp.secure.service.store.encoding import Reader, Writer
 from baremetalisp.secure.service.store.store import Store
 
-FORMAT: Final = 1
+FORMAT: Final = 2
 NO_SERIAL: Final = -1
 NEW_SERIES: Final = ""  # among the closed series, it stands for all that are yet to be made
 
@@ -38,6 +38,7 @@ class Account:
         self.appends: list[str] = []
         self.serial: int = 0  # the store keeps the present owner's
         self.jobs_revoked_through: int = NO_SERIAL
+        self.updates_need_serials = False  # or one with none could be from before the revocation
         self.api_version: int = 0  # where a former owner's updates had got to
         self.spent: list[Span] = []
 
@@ -91,7 +92,7 @@ class Policy:
         return message_hash in [revocation.hash for revocation in self.revocations]
 
     def drop_grants(self, store: Store) -> None:
-        for account in self.holders():
+        for account in self.accounts:
             account.drop_rights()
             store.forget_reply(account.signing_key)
 
@@ -140,6 +141,7 @@ def write_account(writer: Writer, account: Account) -> None:
     write_names(writer, account.appends)
     for number in [account.serial, account.jobs_revoked_through, account.api_version]:
         writer.signed(number)
+    writer.flag(account.updates_need_serials)
     writer.unsigned(len(account.spent))
     for span in account.spent:
         for number in [span.start, span.end - span.start, span.amount]:
@@ -157,8 +159,8 @@ def decode_policy(data: bytes) -> Policy:
     if len(data) == 0:
         return policy
     reader = Reader(data)
-    known_format = reader.unsigned() == FORMAT
-    assert known_format, "the store's own format number changes with the policy's"
+    version = reader.unsigned()
+    assert version <= FORMAT, "the store's own format number changes with the policy's"
     policy.recovery = reader.sized()
     policy.unsigned_reply_time = reader.unsigned()
     policy.unsigned_by_change = reader.flag()
@@ -166,11 +168,11 @@ def decode_policy(data: bytes) -> Policy:
     policy.closed_series = read_names(reader)
     for _ in range(reader.unsigned()):
         policy.revocations.append(Revocation(reader.sized(), reader.signed(), reader.flag()))
-    policy.accounts = [read_account(reader) for _ in range(reader.unsigned())]
+    policy.accounts = [read_account(reader, version) for _ in range(reader.unsigned())]
     return policy
 
 
-def read_account(reader: Reader) -> Account:
+def read_account(reader: Reader, version: int) -> Account:
     account = Account(reader.raw(KEY_BYTES), reader.raw(KEY_BYTES))
     if reader.flag():
         series = read_names(reader)
@@ -181,6 +183,7 @@ def read_account(reader: Reader) -> Account:
     account.serial = reader.signed()
     account.jobs_revoked_through = reader.signed()
     account.api_version = reader.signed()
+    account.updates_need_serials = version > 1 and reader.flag()
     for _ in range(reader.unsigned()):
         start = reader.signed()
         account.spent.append(Span(start, start + reader.signed(), reader.signed()))

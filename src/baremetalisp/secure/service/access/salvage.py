@@ -29,6 +29,7 @@ def stage_salvage(state: State, signed: Signed) -> list[str]:
     if store.damage != "" or API_TEXT in losses:
         policy.drop_grants(store)
         policy.revoke_jobs(owner, max(owner_serial, signed.serial))
+        owner.updates_need_serials = True
         policy.unsigned_reply_time = 0
         allow_unsigned = False
         losses.append("all grants, all jobs and updates that were signed until now, and unsigned reads")

@@ -2,8 +2,9 @@
 
 from typing import Final
 
+from baremetalisp.prim.crypto import sha256
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
-from baremetalisp.secure.service.access.authenticate import Role, Signed, Signer
+from baremetalisp.secure.service.access.authenticate import Job, Role, Signed, Signer
 from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.store.store import Store
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER
@@ -43,6 +44,26 @@ def stage_serial(store: Store, signed: Signed, result: bytes) -> None:
         signer.account.serial = signed.serial
         store.record_reply(signer.account.signing_key, signed.hash, result)
     store.set_policy(encode_policy(signer.policy))
+
+
+def use_up_once(store: Store, job: Job) -> bytes:
+    """Commit that a one-time job has begun, or refuse it. Returns the key under which to keep its reply.
+
+    The jobs for each reader have a serial of their own, so nothing else that their signer does stops them.
+    """
+    key = sha256(job.signer.account.signing_key + (b"" if job.in_clear else job.recipient))
+    account = job.signer.policy.account(key, job.recipient)
+    if job.serial <= account.serial:
+        raise fault(
+            ErrorKind.DENIED,
+            "this one-time job has run already, or a later one for the same reader has",
+            serial_remedy(account.serial),
+        )
+    account.serial = job.serial
+    store.forget_reply(key)
+    store.set_policy(encode_policy(job.signer.policy))
+    store.commit()
+    return key
 
 
 def dated(serial: int) -> str:
