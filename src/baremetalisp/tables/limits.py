@@ -7,6 +7,8 @@ from baremetalisp.errors import BLispError
 LINE_CHARACTERS: Final = 4_000_000  # also of a row that spans lines, and of a record in JSON
 CELL_CHARACTERS: Final = 131_072  # the csv module's own limit
 NESTING: Final = 64  # of arrays and objects in JSON
+PATH_CHARACTERS: Final = 128  # of the keys above a value in JSON. A longer path is shortened.
+BASE_CHARACTERS: Final = 255  # of a base field in SenML, which every later record repeats
 NULS_PER_CHARACTER: Final = 64  # a power cut can leave many NUL bytes, so they count for less in a line
 
 WORKBOOK_BYTES: Final = 1_000_000_000  # unpacked

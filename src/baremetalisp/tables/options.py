@@ -25,6 +25,8 @@ class Options:
     year: int | None = None
     where: tuple[tuple[str, str], ...] = ()  # columns and their values
     missing: tuple[str, ...] = ()
+    more_times: tuple[str, ...] = ()  # each `--time` after the first
+    states: tuple[str, ...] = ()  # the names that are read as 0, 1, 2 and so on
 
     @property
     def columns(self) -> list[str]:
@@ -32,7 +34,11 @@ class Options:
         return [self.column, *self.more_columns]
 
     @property
+    def times(self) -> list[str]:
+        """The columns that together make up a row's time."""
+        return [name for name in (self.time, *self.more_times, self.time_of_day) if name is not None]
+
+    @property
     def names(self) -> list[str]:
         """Every column to read, the values first."""
-        times = [name for name in (self.time, self.time_of_day) if name is not None]
-        return list(dict.fromkeys([*self.columns, *times, *(name for name, _ in self.where)]))
+        return list(dict.fromkeys([*self.columns, *self.times, *(name for name, _ in self.where)]))

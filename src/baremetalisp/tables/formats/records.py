@@ -4,100 +4,50 @@ import io
 import json
 import re
 import shlex
-from collections.abc import Generator, Iterator, Sequence
-from decimal import Decimal
-from functools import lru_cache
-from typing import Any, BinaryIO, Final
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Any, BinaryIO, Final, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Cell, Row, quoted, skip_hint
+from baremetalisp.tables.formats.envelopes import Wanted, lists_with, several_lists, unwrapped
+from baremetalisp.tables.formats.json_values import (
+    TOO_DEEP,
+    decode_at,
+    flattened,
+    key_for,
+    object_lines,
+    parse_json,
+)
 from baremetalisp.tables.formats.lines import CHUNK_CHARACTERS, decoded
 from baremetalisp.tables.formats.senml import Pack, starts_pack
 from baremetalisp.tables.formats.sheet import Sheet, in_blocks
 from baremetalisp.tables.layout.cuts import LEFT_OUT
-from baremetalisp.tables.layout.header import Header, is_position, matching_columns, missing_column
+from baremetalisp.tables.layout.header import Header, is_position, missing_column
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
 
+__all__ = ["Records", "flattened", "is_json", "key_for", "line_error", "open_records", "parse_json"]
+
 _START: Final = re.compile(r'[\s\ufeff\0]*(?:\[\s*){0,2}(?:\{\s*["}]|\[\s*[\[\]])')
 _SPACE: Final = re.compile(r"[\s\ufeff\0\x1a\x1e]*")
-_TOO_DEEP: Final = f"nests deeper than the limit of {limits.NESTING} levels"
 
 
 def is_json(start: str) -> bool:
     return _START.match(start) is not None
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    record = dict(pairs)
-    if len(record) < len(pairs):
-        key = next((key for key, value in pairs if record[key] != value), None)
-        if key is not None:
-            raise BadCell(f"gives the key {quoted(key)} two different values")
-    return record
-
-
-_DECODER: Final = json.JSONDecoder(
-    parse_float=Decimal, parse_int=Decimal, parse_constant=str, object_pairs_hook=_object
-)
-
-
-def _decode(text: str, position: int) -> tuple[Any, int]:
-    try:
-        return _DECODER.raw_decode(text, position)
-    except RecursionError:
-        raise BadCell(_TOO_DEEP) from None
-    except ArithmeticError:
-        raise BadCell("has a number that is too long") from None
-
-
-def parse_json(text: str) -> Any:
-    """Parse one whole value, with exact numbers."""
-    text = text.strip()
-    try:
-        value, end = _decode(text, 0)
-    except json.JSONDecodeError as error:
-        raise BadCell(f"is not valid JSON: {error.msg.lower()}") from None
-    if end < len(text):
-        raise BadCell("is not valid JSON: more follows its end")
-    return value
-
-
-def flattened(value: Any, path: str = "", depth: int = 1) -> dict[str, Cell]:
-    """An object's cells. One inside another has a name such as `ENERGY.Power`, or `phases.0` in an array."""
-    if depth > limits.NESTING:
-        raise BadCell(_TOO_DEEP)
-    cells: dict[str, Cell] = {}
-    for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
-        name = f"{path}{key}"
-        if isinstance(inner, dict | list):
-            cells |= flattened(inner, f"{name}.", depth + 1)
-        elif isinstance(inner, str) and len(inner) > limits.CELL_CHARACTERS:
-            raise BadCell(f"has a cell longer than the limit of {limits.CELL_CHARACTERS:,} characters")
-        else:
-            cells[name] = "" if inner is None else str(inner).lower() if isinstance(inner, bool) else inner
-    return cells
-
-
-@lru_cache(maxsize=256)
-def key_for(name: str, keys: tuple[str, ...]) -> str | None:
-    """The key that a column's name means: as a title would match, or else by its last part."""
-    found = matching_columns(keys, name) or matching_columns([key.rpartition(".")[2] for key in keys], name)
-    if len(found) > 1:
-        first, second = (quoted(keys[index]) for index in found[:2])
-        raise BadCell(
-            f"has several keys for {quoted(name)}", f"name one in full, such as {first} or {second}"
-        )
-    return keys[found[0]] if found else None
-
-
 class Records:
     """Turns JSON values into rows that have just the wanted columns."""
 
-    def __init__(self, names: Sequence[str], notes: Notes) -> None:
+    def __init__(self, names: Sequence[str], notes: Notes, options: Options | None = None) -> None:
+        """Without `options`, the first name is taken for the values' and the others for the times'."""
         self.header = Header(0, list(names), 1)
         self._names = list(names)
+        self._wanted = Wanted(names[:1], names[1:])
+        if options is not None:
+            self._wanted = Wanted(options.columns, options.times, [name for name, _ in options.where])
+        self._list_path = ""  # where the records lie in their envelopes
         self._notes = notes
         self._unseen = set(names)
         self._keys: dict[str, None] = {}  # some that the file has, to list if a wanted one is not among them
@@ -108,11 +58,11 @@ class Records:
     def open_array(self) -> None:
         self._pack, self._opens_array = None, True
 
-    def rows(self, line: int, value: Any, depth: int = 1) -> Iterator[Row]:
-        """The rows in an object, or in an array of them."""
+    def rows(self, line: int, value: Any, depth: int = 1, text: str = "") -> Iterator[Row]:
+        """The rows in an object, or in an array of them. Its `text` shows each record's own line."""
         if isinstance(value, list):
             if depth > limits.NESTING:
-                raise BadCell(_TOO_DEEP)
+                raise BadCell(TOO_DEEP)
             self.open_array()
             for inner in value:
                 yield from self.rows(line, inner, depth + 1)
@@ -131,8 +81,46 @@ class Records:
             if record["n"] != first:
                 text = f"the records have several names, such as {quoted(first)} and {quoted(record['n'])}"
                 self._notes.add(f"{text}; choose one with --where n={shlex.quote(first)}", "names")
-        if record is not None:
-            yield line, self._cells(flattened(record))
+        if record is None:
+            return
+        cells = flattened(record)
+        if not self._unseen and not self._list_path and all(name in cells for name in self._names):
+            yield line, [cells[name] for name in self._names]
+        elif cells.keys() == record.keys():
+            yield line, self._cells(cells)
+        else:
+            yield from self.enveloped(line, record, lambda: object_lines(record, text, line))
+
+    def enveloped(
+        self,
+        line: int,
+        outer: dict[str, Any],
+        find_lines: Callable[[], dict[int, int]],
+        is_part: bool = False,
+    ) -> Iterator[Row]:
+        """The rows of an object that may be an envelope. A part of a long one is never a row itself."""
+        found = unwrapped(outer, self._wanted)
+        name = self._wanted.values[0]
+        if not found[0].path:
+            if self._unseen and name in outer and (lists := lists_with(outer, self._wanted)):
+                text = f"line {line} was read as one reading, but has a list of more"
+                self._notes.add(
+                    f"{text}; read those with --column {shlex.quote(lists[0].path + name)}", "list"
+                )
+            if not is_part:
+                yield line, self._cells(found[0].cells)
+            return
+        if is_part and self._list_path not in ("", found[0].path):
+            raise several_lists(name, self._list_path, found[0].path)
+        self._list_path = found[0].path
+        if not self._wanted.times:
+            self._notes.add(
+                f"each item of {quoted(self._list_path.rstrip('.') or name)} was read as a row", "items"
+            )
+        lines = find_lines()
+        for record in found:
+            line = lines.get(id(record.source), line)
+            yield line, self._cells(record.cells)
 
     def _cells(self, cells: dict[str, Cell]) -> list[Cell]:
         if not self._unseen and all(name in cells for name in self._names):
@@ -159,7 +147,7 @@ def line_error(line: int, bad: BadCell) -> BLispError:
 
 
 def open_records(file: BinaryIO, encoding: str, options: Options, notes: Notes) -> Sheet:
-    records = Records(options.names, notes)
+    records = Records(options.names, notes, options)
 
     def rows() -> Generator[Row, None, None]:
         with decoded(file, encoding) as text:
@@ -174,7 +162,7 @@ def open_records(file: BinaryIO, encoding: str, options: Options, notes: Notes) 
 
 
 class _Stream:
-    """Walks through JSON text. Of an outermost array it holds only one element at a time."""
+    """Walks through JSON text. It holds one item of an outermost array, or a part of a long envelope."""
 
     def __init__(self, text: io.TextIOWrapper, options: Options, notes: Notes) -> None:
         self.line = 1
@@ -183,6 +171,7 @@ class _Stream:
         self._notes = notes
         self._buffer = ""
         self._position = 0
+        self._last_text = ""  # of the value that was read last
 
     def rows(self, records: Records) -> Iterator[Row]:
         while first := self._peek():
@@ -191,36 +180,91 @@ class _Stream:
                 self._skip_line()
             elif first == "[":
                 yield from self._array(records)
-            elif (value := self._value(may_be_cut=True)) is not _CUT:
+            elif (value := self._value(may_be_cut=True, may_be_long=first == "{")) is _LONG:
+                yield from self._long_envelope(records, lambda members: members, 1)
+            elif value is not _CUT:
                 yield from self._rows_at(line, records, value)
 
     def _array(self, records: Records) -> Iterator[Row]:
         records.open_array()
-        self._position += 1
-        while self._peek() != "]":
+        for _ in self._items("]"):
             line = self.line
             value = self._value(may_be_cut=False)
             if line not in self._skip_lines:
                 yield from self._rows_at(line, records, value)
-            if self._peek() not in (",", "]"):
-                raise BadCell("is not valid JSON: a comma or the array's end is missing", _MEND)
+        yield from records.rows(self.line, [])  # the end of a pack
+
+    def _long_envelope(self, records: Records, wrap: "_Wrap", depth: int) -> Iterator[Row]:
+        """Read an object that is too long to hold. Each list in it gets the fields before it."""
+        line, fields, size = self.line, dict[str, Any](), 0
+        for _ in self._items("}"):
+            key = self._value(may_be_cut=False)
+            if not isinstance(key, str) or self._peek() != ":":
+                raise BadCell("is not valid JSON: a key or its colon is missing", _MEND)
+            self._position += 1
+
+            def around(value: Any, key: str = key) -> dict[str, Any]:
+                return wrap(fields | {key: value})
+
+            first = self._peek()
+            size += len(key) + _MEMBER_CHARACTERS * (first in "[{")
+            if size > limits.LINE_CHARACTERS // _PARTS or depth > _LONG_LEVELS:
+                raise limits.line_too_long(line)
+            value = self._value(may_be_cut=False, may_be_long=first in "[{")
+            if value is _LONG and first == "{":
+                yield from self._long_envelope(records, around, depth + 1)
+            elif value is _LONG:
+                yield from self._long_list(records, around)
+            elif "[" in self._last_text and (
+                rows := list(records.enveloped(line, around(value), dict, True))
+            ):
+                yield from rows
+            elif len(self._last_text) < limits.LINE_CHARACTERS // _PARTS // 4:
+                fields[key] = value
+                size += len(self._last_text)
+
+    def _long_list(self, records: Records, around: Callable[[Any], dict[str, Any]]) -> Iterator[Row]:
+        start, size = self.line, 0
+        items: list[Any] = []
+        lines: dict[int, int] = {}
+        for _ in self._items("]"):
+            if self._peek() not in "[{":
+                raise limits.line_too_long(start)
+            line = self.line
+            items.append(self._value(may_be_cut=False))
+            lines[id(items[-1])] = line
+            size += len(self._last_text)
+            if size > limits.LINE_CHARACTERS // _PARTS:
+                yield from records.enveloped(start, around(items), lines.copy, True)
+                items, lines, size = [], {}, 0
+        yield from records.enveloped(start, around(items), lines.copy, True)
+
+    def _items(self, closing: str) -> Iterator[None]:
+        """Stop at the start of each item of the array or object that opens here, and then pass its end."""
+        self._position += 1
+        while self._peek() != closing:
+            yield
+            if self._peek() not in (",", closing):
+                kind = "array" if closing == "]" else "object"
+                raise BadCell(f"is not valid JSON: a comma or the {kind}'s end is missing", _MEND)
             self._position += self._peek() == ","
         self._position += 1
-        yield from records.rows(self.line, [])  # the end of a pack
 
     def _rows_at(self, line: int, records: Records, value: Any) -> Iterator[Row]:
         try:
-            yield from records.rows(line, value)
+            yield from records.rows(line, value, text=self._last_text)
         except BadCell as bad:
             raise line_error(line, bad) from None
 
-    def _value(self, may_be_cut: bool) -> Any:
+    def _value(self, may_be_cut: bool, may_be_long: bool = False) -> Any:
         while True:
             try:
-                value, end = _decode(self._buffer, self._position)
+                value, end = decode_at(self._buffer, self._position)
             except json.JSONDecodeError as error:
                 is_last = "\n" not in self._buffer[error.pos :]
                 if is_last and len(self._buffer) - self._position > limits.LINE_CHARACTERS:
+                    if may_be_long:
+                        return _LONG
                     raise limits.line_too_long(self.line) from None
                 if is_last and self._read_more():
                     continue
@@ -231,6 +275,13 @@ class _Stream:
                     return _CUT
                 hint = "" if may_be_cut else _MEND
                 raise BadCell(f"is not valid JSON: {error.msg.lower()}", hint) from None
+            # A number at the buffer's end may go on in the next chunk.
+            if end + 2 >= len(self._buffer) and self._buffer[end - 1].isdecimal():
+                length = end - self._position
+                if length < limits.CELL_CHARACTERS and self._read_more():
+                    continue
+                end = self._position + length
+            self._last_text = self._buffer[self._position : end]
             self._advance(end)
             return value
 
@@ -260,5 +311,11 @@ class _Stream:
         return bool(more)
 
 
+_Wrap: TypeAlias = Callable[[dict[str, Any]], dict[str, Any]]  # puts an object back into those around it
+
 _CUT: Final = object()
+_LONG: Final = object()
+_PARTS: Final = 16  # into which the longest line would be cut, if it were a list
+_LONG_LEVELS: Final = 4
+_MEMBER_CHARACTERS: Final = 250  # what a nested member counts for, since each one has all fields read again
 _MEND: Final = "mend the file there; it may have been cut short"

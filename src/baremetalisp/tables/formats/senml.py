@@ -5,6 +5,7 @@ import time
 from decimal import Decimal
 from typing import Any, Final
 
+from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, quoted
 
 _BASES: Final = frozenset({"bn", "bt", "bu", "bv", "bs", "bver"})
@@ -46,6 +47,10 @@ class Pack:
             raise BadCell(f"has a SenML field {quoted(label)} of the wrong type")
         if label := next((label for label in record if label.endswith("_")), None):
             raise BadCell(f"has the SenML field {quoted(label)}, which a reader must understand")
+        for label in _BASES & record.keys():
+            if len(str(record[label])) > limits.BASE_CHARACTERS:
+                limit = f"the limit of {limits.BASE_CHARACTERS} characters"
+                raise BadCell(f"has a SenML field {quoted(label)} longer than {limit}")
         bases = self._bases
         bases.update((label, record[label]) for label in _BASES & record.keys())
         if bases.get("bver", _VERSION) > _VERSION:
