@@ -1,16 +1,21 @@
 """Checks the cells of a table's rows, a block at a time."""
 
-import shlex
 from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from itertools import compress, islice
 from typing import Final, NamedTuple, NoReturn, TypeAlias
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables.cells import Block, Cell, is_blank, quoted
+from baremetalisp.tables.cells import Block, Cell, Row, is_blank, quoted, skip_hint
 from baremetalisp.tables.formats.grid import column_of
 from baremetalisp.tables.formats.sheet import Sheet
-from baremetalisp.tables.layout.cuts import IN_DOUBT, LEFT_OUT, lacks_start, may_lack_digits
-from baremetalisp.tables.layout.header import PREVIEW_ROWS
+from baremetalisp.tables.layout.cuts import (
+    IN_DOUBT,
+    LEFT_OUT,
+    lacks_first_cells,
+    lacks_start,
+    may_lack_digits,
+)
+from baremetalisp.tables.layout.header import PREVIEW_ROWS, has_data
 from baremetalisp.tables.layout.rows import Layout, refuse_summary
 from baremetalisp.tables.layout.selection import Where
 from baremetalisp.tables.notes import Notes
@@ -48,7 +53,7 @@ class Reader:
         self.values = [ValueColumn(column, options, notes) for column in layout.values]
         self.times = TimeColumn(layout.times, options, notes) if layout.times else None
         self.where = Where(options.where)
-        self.example = "COLUMN=VALUE"  # of a --where that might suit this table
+        self._skip_lines = options.skip_lines
         self._delimiter = sheet.delimiter
         self._notes = notes
         self._rows_seen = 0
@@ -111,25 +116,29 @@ class Reader:
             return None
         if len(rows) < len(block.rows):
             self._notes.count(_NOT_SELECTED, block.lines[mask.index(False)], len(block.rows) - len(rows))
-        self.layout.passed(block.rows[-1])
+        self.layout.passed(block.lines[-1], block.rows[-1])
         return Batch(lines, times, values, idle)
 
     def _read_rows(self, block: Block, refuse: Refuse) -> Batch:
         lines: list[int] = []
         moments: list[Moment] = []
         values: list[list[Value]] = [[] for _ in self.values]
-        cut_line = self._line_without_start(block)
+        first_rows = self._first_rows(block)
         for line, row in zip(block.lines, block.rows, strict=True):
-            if line == cut_line:
-                self._notes.count(LEFT_OUT, line)
-                continue
             try:
+                if first_rows and line == first_rows[0][0] and self._has_lost_start(first_rows):
+                    self._notes.count(LEFT_OUT, line)
+                    continue
                 cells = self._selected(line, row, block.cut)
                 if cells is None:
                     continue
                 moment = self._moment(line, cells)
                 found = [column.observe(line, cells[column.column.index]) for column in self.values]
             except BLispError as error:
+                if (
+                    block.lines.count(line) > 1 and error.hint
+                ):  # Skipping the line would lose the other records.
+                    error.hint = error.hint.replace(skip_hint(line), "mend the record, or remove it")
                 refuse(error)
                 continue
             lines.append(line)
@@ -139,13 +148,22 @@ class Reader:
                 column_values.append(value)
         return Batch(lines, None if self.times is None else gathered(moments), values, _idle(values))
 
-    def _line_without_start(self, block: Block) -> int | None:
-        if block.lines[0] != 1 or self.layout.header.line or self._delimiter is None:
-            return None
-        rows = [row for row in zip(block.lines[:4], block.rows, strict=False) if row[1]]
-        if may_lack_digits(rows, self.layout.values):
+    def _first_rows(self, block: Block) -> list[Row]:
+        """The first few rows that may be readings, unless an earlier block had one."""
+        if self.layout.further_rows is None or self._delimiter is None or self._rows_seen:
+            return []
+        header = self.layout.header
+        rows = (row for row in zip(block.lines, block.rows, strict=True) if row[0] >= header.start)
+        kept = (row for row in rows if row[0] != header.line and row[0] not in self._skip_lines)
+        return list(islice((row for row in kept if has_data(row[1])), 4))
+
+    def _has_lost_start(self, rows: list[Row]) -> bool:
+        layout = self.layout
+        if lacks_start(rows, layout.times) or lacks_first_cells(rows):
+            return True
+        if may_lack_digits(rows, layout.values, is_headed=layout.header.line != 0):
             self._notes.count(IN_DOUBT, rows[0][0])
-        return rows[0][0] if lacks_start(rows, self.layout.times) else None
+        return False
 
     def _selected(self, line: int, row: list[Cell], cut: str) -> list[Cell] | None:
         layout = self.layout
@@ -164,8 +182,6 @@ class Reader:
             column.column = place
             if self._rows_seen < PREVIEW_ROWS:
                 column.observe_neighbours(cells)
-        if self._rows_seen == 0 and (label := layout.label(cells)):
-            self.example = shlex.quote(f"{label[0].name}={label[1]}")
         self._rows_seen += 1
         return cells
 

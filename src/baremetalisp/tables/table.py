@@ -8,17 +8,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import quoted
 from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.formats.source import open_seekable, open_sheet
+from baremetalisp.tables.hints import Hints
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.values import Value
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.reader import Reader, stop
 from baremetalisp.tables.readings import Readings, Scale, paired
+from baremetalisp.tables.times.bare_clocks import BareClocks
 from baremetalisp.tables.times.parsing import LOCAL
 from baremetalisp.tables.times.time_column import TimeColumn, Times
 from baremetalisp.tables.times.timeline import Order, Stretch, universal
@@ -50,10 +52,14 @@ class _Spool:
 class Table:
     """Columns of readings. They wait in temporary files, so that memory does not grow with the table."""
 
-    def __init__(self, sheet: Sheet, options: Options, notes: Notes, files: ExitStack) -> None:
+    def __init__(
+        self, sheet: Sheet, options: Options, notes: Notes, files: ExitStack, clocks: BareClocks
+    ) -> None:
         self._options = options
         self._notes = notes
         self._reader = Reader(sheet, options, notes)
+        if self._reader.times is not None:
+            self._reader.times.clocks = clocks
         self.columns = self._reader.values
         self._lines, self._unsettled, self._times, *self._values = (
             _Spool(files) for _ in range(3 + len(self.columns))
@@ -64,7 +70,24 @@ class Table:
         """What was assumed, and which lines were not stored. It is complete once the readings are taken."""
         return self._notes.texts()
 
-    def load(self, sheet: Sheet, advanced: Callable[[], None]) -> None:
+    def load(self, sheet: Sheet, advanced: Callable[[], None], open_again: Callable[[], Sheet]) -> None:
+        reader, hints = self._reader, Hints(open_again, self._reader)
+        try:
+            with closing(sheet.blocks):
+                self._spool_rows(sheet, advanced)
+            for column in self.columns:
+                column.refuse_mixture()
+        except BLispError as error:
+            hints.improve(error)
+            raise
+        self._refuse_empty()
+        reader.settle()
+        if reader.times is not None:
+            if doubt := reader.times.clocks.doubt():
+                raise reader.times.columns[-1].error(*doubt)
+            self._settle_times(reader.times, hints)
+
+    def _spool_rows(self, sheet: Sheet, advanced: Callable[[], None]) -> None:
         reader = self._reader
         for batch in chain.from_iterable(map(reader.read, sheet.blocks)):
             self._lines.append(batch.lines)
@@ -76,10 +99,6 @@ class Table:
             for spool, values in zip(self._values, batch.values, strict=True):
                 spool.append(_joined(values))
             advanced()
-        self._refuse_empty()
-        reader.settle()
-        if reader.times is not None:
-            self._settle_times(reader.times)
 
     def _refuse_empty(self) -> None:
         if not self._reader.where.has_matched:
@@ -93,7 +112,7 @@ class Table:
                     message += f": what line {words[0]} has there is not a number"
                 raise BLispError("input", message)
 
-    def _settle_times(self, column: TimeColumn) -> None:
+    def _settle_times(self, column: TimeColumn, hints: Hints) -> None:
         def stretches() -> Iterator[Stretch]:
             for lines, (meanings, tails, idle) in zip(self._lines, self._unsettled, strict=True):
                 yield Stretch(lines, *column.settled(lines, Times(meanings, tails)), idle)
@@ -108,7 +127,12 @@ class Table:
             if (line := self._reader.layout.zone_line) and column.zone is None and LOCAL in stretch.tails:
                 text = f"line {line} speaks of a time zone, but times with no offset were read as UTC"
                 self._notes.add(f"{text}; --time-zone says otherwise")
-        order.report(column, self._options, self._reader.example, self._notes)
+
+        def where_for(line: int) -> str | None:
+            timed = zip(self._lines, self._times, strict=True)
+            return hints.where_for_repeat(line, timed, order.newest_first)
+
+        order.report(column, self._options, where_for, self._notes)
 
     def readings(self, scale: Scale, column: int = 0, progress: Progress = no_progress) -> Iterator[Readings]:
         """A column's readings, some at a time. Times default to ordinals."""
@@ -147,10 +171,27 @@ def read_table(path: Path, options: Options, progress: Progress = no_progress) -
     """Read delimited text, JSON or .xlsx from a file, or from standard input for `-`."""
     with ExitStack() as files:
         with open_seekable(path) as file:
-            size = file.seek(0, io.SEEK_END)
-            notes = Notes()
-            sheet = open_sheet(file, options, notes)
-            with closing(sheet.blocks):
-                table = Table(sheet, options, notes, files)
-                table.load(sheet, lambda: progress("Reading", file.tell(), size))
+            table = _loaded(file, options, progress, files, BareClocks())
         yield table
+
+
+def _loaded(
+    file: BinaryIO, options: Options, progress: Progress, files: ExitStack, clocks: BareClocks
+) -> Table:
+    size = file.seek(0, io.SEEK_END)
+    notes = Notes()
+    sheet = open_sheet(file, options, notes)
+    try:
+        with closing(sheet.blocks):
+            table = Table(sheet, options, notes, files, clocks)
+            table.load(
+                sheet,
+                lambda: progress("Reading", file.tell(), size),
+                lambda: open_sheet(file, options, Notes()),
+            )
+    except BLispError:
+        if clocks.wider is None:
+            raise
+        # A clock such as 130 has shown that the 15 above it was no hour.
+        return _loaded(file, options, progress, files, BareClocks(clocks.wider))
+    return table

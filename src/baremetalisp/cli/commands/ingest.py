@@ -71,7 +71,8 @@ def _to_conditions(
     "--time",
     type=unicode_text,
     metavar="NAME",
-    help="The column of times. Without it, readings are numbered from 0.",
+    multiple=True,
+    help="The column of times. Repeat it for Year, Month, Day and so on. Without it, readings count from 0.",
 )
 @click.option(
     "--time-of-day", type=unicode_text, metavar="NAME", help="A second column, if --time holds only the date."
@@ -153,6 +154,7 @@ def ingest(
     folder: Path,
     series: tuple[str, ...],
     columns: tuple[str, ...],
+    time: tuple[str, ...],
     decimals: tuple[int, ...],
     skip_lines: tuple[int, ...],
     follow: bool,
@@ -171,7 +173,14 @@ def ingest(
     """
     from baremetalisp.tables.options import Options
 
-    options = Options(columns[0], more_columns=columns[1:], skip_lines=frozenset(skip_lines), **choices)
+    options = Options(
+        columns[0],
+        next(iter(time), None),
+        more_columns=columns[1:],
+        more_times=tuple(dict.fromkeys(time))[1:],
+        skip_lines=frozenset(skip_lines),
+        **choices,
+    )
     targets = _targets(series, decimals, options)
     _check_options(options, follow, arrival_time)
     key = None

@@ -1,11 +1,12 @@
 """Finds rows that were cut short, as when a file is copied while its logger writes to it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Final
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables.cells import Cell, Column, Row, is_missing, plain, quoted
+from baremetalisp.tables.cells import Cell, Column, Row, is_missing, nines, plain, quoted
+from baremetalisp.tables.layout.header import kind_of
 from baremetalisp.tables.notes import Notes
 
 LEFT_OUT: Final = "left out, since it is cut short"
@@ -76,7 +77,7 @@ def _lacks_end_of_time(text: str, before: str) -> bool:
 
 
 def lacks_start(rows: Sequence[Row], times: Sequence[Column]) -> bool:
-    """Whether the first of a headless table's rows has only the end of a time such as the next ones have."""
+    """Whether the first of a table's rows has only the end of a time such as the next ones have."""
     if len(rows) < 2 or not times or times[0].index != 0:
         return False
     first, *others = (re.sub(r"\d", "9", plain(str(cells[0]))) for _, cells in rows)
@@ -86,10 +87,46 @@ def lacks_start(rows: Sequence[Row], times: Sequence[Column]) -> bool:
     return is_fixed and others[0].endswith(first) and lost > (0 if others[0].startswith("9999") else 1)
 
 
-def may_lack_digits(rows: Sequence[Row], values: Sequence[Column]) -> bool:
-    """Whether the first of a headless table's rows starts with a value far shorter than the next ones."""
+def lacks_first_cells(rows: Sequence[Row]) -> bool:
+    """Whether the first of a table's rows is short, and its cells are like the last ones of the next rows.
+
+    It is refused if they are like their first cells as well, since it may only lack empty cells at its end.
+    """
+    if len(rows) < 2 or any(len(cells) <= len(rows[0][1]) or cells[-1] == "" for _, cells in rows[1:]):
+        return False
+    (line, first), (_, second) = rows[:2]
+    start, end = second[: len(first)], second[-len(first) :]
+    # The cut may have gone through the first cell that is left, and made anything of it.
+    if not _agree(kind_of, first[1:], end[1:]) or str(first[0]).startswith("#"):
+        return False
+    if not _agree(kind_of, first, start):
+        return len(first) > 1 or _agree(kind_of, first, end)
+    if kind_of(first[0]) == "date" or (_agree(_form, first, start) and not _agree(_form, first, end)):
+        return False
+    message = f"line {line} has fewer cells than the rows below it, and may have lost its start"
+    hint = f"leave it out with --skip-line {line}, or add its empty cells if it is whole"
+    raise BLispError("input", message, line, hint=hint)
+
+
+def _form(cell: Cell) -> str:
+    """A number's shape, apart from its sign and from a few more or fewer digits before its mark."""
+    return re.sub(r"^-?9{1,7}(?!9)", "9", nines(plain(str(cell)))) if kind_of(cell) == "number" else "text"
+
+
+def _agree(describe: Callable[[Cell], str], cells: Sequence[Cell], others: Sequence[Cell]) -> bool:
+    pairs = zip(cells, others, strict=True)
+    return all(
+        is_missing(one) or is_missing(other) or describe(one) == describe(other) for one, other in pairs
+    )
+
+
+def may_lack_digits(rows: Sequence[Row], values: Sequence[Column], is_headed: bool) -> bool:
+    """Whether the first of a table's rows starts with a value far shorter than the next ones."""
     if len(rows) < 2 or all(column.index != 0 for column in values):
         return False
     numbers = [_NUMBER.fullmatch(plain(str(cells[0]))) for _, cells in rows]
     lengths = [len(number[1]) for number in numbers if number is not None and number[0]]
-    return len(lengths) == len(rows) and lengths[0] < min(lengths[1:])
+    if len(lengths) < len(rows):
+        return False
+    # Below a header a cut is rarer, so 9.5 above 10.1 is taken as it stands.
+    return lengths[0] < min(lengths[1:]) - (is_headed and lengths[0] > 0)

@@ -3,13 +3,15 @@
 import difflib
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Cell, Column, Row, cell_content, is_blank, is_missing, plain, quoted
 from baremetalisp.tables.numbers.parsing import is_number
+from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
 
 PREVIEW_ROWS: Final = 200
@@ -27,6 +29,11 @@ _DATE: Final = re.compile(
                               | [^\W\d]{3,9}\.?\ +\d\d?,?\ \d\d )""",
     re.VERBOSE,
 )
+TIME_TITLE: Final = re.compile(r"time|date|zeit|datum|fecha|heure|hora|UTC|GMT|日時|日付|时间", re.IGNORECASE)
+_PERIOD_TITLE: Final = re.compile(
+    r"(?:month|day|week|quarter|hour|monat|tag|mois|jour|mes|maand|月)s?|", re.IGNORECASE
+)
+_YEAR: Final = re.compile(r"19\d\d|20\d\d")
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,13 @@ class Header:
         return Column(indexes[0], " ".join(plain(str(self.cells[indexes[0]])).split()))
 
 
-@lru_cache(maxsize=2048)
 def _key(name: str) -> str:
+    """A title without its case and spacing. One that is too long to be typed stays as it is."""
+    return name if len(name) > _TITLE_CHARACTERS else _short_key(name)
+
+
+@lru_cache(maxsize=2048)
+def _short_key(name: str) -> str:
     return re.sub(r"[\s_-]+", "", plain(name).strip("#'\" ").casefold())
 
 
@@ -101,17 +113,34 @@ def is_position(name: str) -> bool:
 
 def find_header(rows: Sequence[Row], options: Options) -> Header | None:
     """Find the first header that has all of the wanted columns, and the line on which the readings start."""
-    rows = [row for row in rows if not is_blank(row[1])]
-    names = options.names
-    if all(map(is_position, names)):
-        return _header_by_position([row for row in rows if row[0] not in options.skip_lines], options)
+    states = States(options.states)
+
+    def coded(cell: Cell) -> Cell:
+        is_state = states.code(cell) is not None and not any(
+            matching_columns([cell], name) for name in titles
+        )
+        return "0" if is_state else cell
+
+    # States are looked at as the numbers that they stand for.
+    titles = [name for name in options.names if not is_position(name)]
+    kept = [row for row in rows if not is_blank(row[1]) and row[0] not in options.skip_lines]
+    numeric = [(line, list(map(coded, cells))) for line, cells in kept]
+    header = _header_by_name(numeric, options.names) if titles else _header_by_position(numeric, options)
+    return header and replace(header, cells=dict(kept).get(header.line, header.cells))
+
+
+def _header_by_name(rows: Sequence[Row], names: Sequence[str]) -> Header | None:
     found = [row for row in rows if has_columns(row[1], names)]
     # A title, or a line such as "Measure,temp", may have the name as well, but no number stands under it.
     heading = [row for row in found if heads_a_number(rows, row, names[0])]
     best = max(heading or found, key=lambda row: _filled(row[1]), default=None)
     if best is None:
         return None
-    line, cells = next((row for row in heading if _is_earlier_header(row[1], best[1], names)), best)
+    line, cells = next(
+        row
+        for row in found
+        if row[1] == best[1] or (row in heading and _is_earlier_header(row[1], best[1], names))
+    )
     index = matching_columns(cells, names[0])[0]
     typical = next((row for number, row in rows if number > line and _has_number(row, index)), [])
     above = (row for row in rows if row[0] < line and _is_reading_above(row[1], typical, index))
@@ -135,6 +164,8 @@ def heads_a_number(rows: Sequence[Row], header: Row, name: str) -> bool:
         if line > header[0] and index < len(cells) and not is_missing(cells[index]):
             if is_number(cells[index]):
                 return True
+            if "date" in map(kind_of, cells) and len(cells) == len(header[1]):
+                continue  # a reading with a word such as "warming" for its value
             if len(cells) != len(header[1]) or has_data(cells) or matching_columns(cells, name):
                 return False
     return False
@@ -169,17 +200,60 @@ def _is_reading_above(cells: Sequence[Cell], typical: Sequence[Cell], index: int
     return is_substantial and _has_number(cells, index) and _is_like(cells, typical)
 
 
+def _is_time(cell: Cell) -> bool:
+    return kind_of(cell) == "date" or (len(str(cell)) >= 9 and str(cell)[:9].isdecimal())
+
+
+def _below_settings(rows: Sequence[Row], index: int) -> Sequence[Row]:
+    """Drop the lines such as "Gain:,1,2" above the first row that has a time and a value."""
+    readings = (row for row in rows if _has_number(row[1], index) and any(map(_is_time, row[1])))
+    start, first = next((row for row in readings if not _is_labelled(row[1])), (0, []))
+    above = [row for row in rows if row[0] < start]
+    if not above:
+        return rows
+    place = list(map(_is_time, first)).index(True)
+    settings = [
+        line
+        for line, cells in above
+        if kind_of(cells[0]) == "text"
+        and (_is_labelled(cells) or has_data(cells))
+        and (_is_labelled(cells) or not any(map(_is_time, cells[place : place + 1])))
+    ]
+    if len(settings) < 2 and not (settings == [above[-1][0]] and _is_labelled(above[-1][1])):
+        return rows
+    # Below a header, such lines are further rows of it.
+    wide = (cells for line, cells in above if line <= settings[-1] and len(cells) >= len(first))
+    if any(TIME_TITLE.search(str(cells[place])) and _may_be_titles(cells) for cells in wide):
+        return rows
+    return [row for row in rows if row[0] > settings[-1]]
+
+
+def _is_labelled(cells: Sequence[Cell]) -> bool:
+    return str(cells[0]).rstrip().endswith((":", "="))
+
+
+def _may_be_titles(cells: Sequence[Cell]) -> bool:
+    return not _is_labelled(cells) and "date" not in map(kind_of, cells) and 2 * _filled(cells) > len(cells)
+
+
 def _header_by_position(rows: Sequence[Row], options: Options) -> Header | None:
+    index = int(options.column[1:]) - 1
+    rows = _below_settings(rows, index)
     likeliest = likeliest_header(rows)
     if likeliest is None:
         return None
-    index = int(options.column[1:]) - 1
     numeric = [row for row in rows if row[0] >= likeliest[0] and _has_number(row[1], index)]
+    # A header of years may have an empty corner, and so seem narrower than its table.
+    for line, cells in [row for row in rows if row[0] < likeliest[0]][-1:]:
+        is_as_wide = len(cells) == len(likeliest[1]) and _has_number(cells, index)
+        if is_as_wide and _names_years(cells, [row for _, row in numeric]):
+            return Header(line, cells, line + 1) if has_columns(cells, options.names) else None
     dated = [row for row in numeric if "date" in map(kind_of, row[1])]
     if 2 * len(dated) > len(numeric):  # Then numbers above the last row of words are a part of the titles.
         words = [line for line, cells in rows if line < dated[0][0] and not has_data(cells)]
         numeric = [row for row in numeric if row[0] > max(words, default=0)]
-    if len(numeric) > 1 and _is_numeric_header(numeric[0][1], [cells for _, cells in numeric[1:]]):
+    below = [cells for _, cells in numeric[1:]]
+    if below and (_is_numeric_header(numeric[0][1], below) or _names_years(numeric[0][1], below)):
         line, cells = numeric.pop(0)
         # Below a header of words as wide as itself, it is only a further row of that header.
         is_further = likeliest[0] < line and len(likeliest[1]) == len(cells) and not has_data(likeliest[1])
@@ -233,6 +307,23 @@ def _is_numeric_header(cells: Sequence[Cell], below: Sequence[Sequence[Cell]]) -
             # pandas leaves its index without a title.
             return (are_whole or len(labels) > 1) if kind == "text" else below[0][0] == "0"
     return False
+
+
+def _names_years(cells: Sequence[Cell], below: Sequence[Sequence[Cell]]) -> bool:
+    """Whether a row's numbers are years that name its columns, as in "month;2023;2024"."""
+    kinds = list(map(kind_of, cells))
+    years = {index: plain(str(cells[index])) for index, kind in enumerate(kinds) if kind == "number"}
+    if "date" in kinds or not all(map(_YEAR.fullmatch, years.values())):
+        return False
+    steps = [int(later) - int(year) for year, later in pairwise(years.values())]
+    under = [plain(str(row[index])) for row in below for index in years if index < len(row)]
+    is_unlike = not any(map(_YEAR.fullmatch, under))
+    if kinds[0] != "number" and _PERIOD_TITLE.fullmatch(plain(str(cells[0]))):
+        return is_unlike or len(steps) > 0
+    is_run = len(steps) > 0 and (
+        all(0 < step <= 10 for step in steps) or all(-10 <= step < 0 for step in steps)
+    )
+    return is_run and (is_unlike or (set(steps) <= {1, -1} and not all(map(_YEAR.fullmatch, under))))
 
 
 def likeliest_header(rows: Sequence[Row]) -> Row | None:

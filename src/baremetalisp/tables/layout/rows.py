@@ -6,13 +6,22 @@ from itertools import chain
 from typing import Any, Final
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables.cells import Block, Cell, Column, is_blank, is_missing, plain, quoted, skip_hint
+from baremetalisp.tables.cells import Block, Cell, is_blank, is_missing, plain, quoted, skip_hint
 from baremetalisp.tables.formats.grid import column_of, widths_of
 from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.layout.cuts import Cuts
-from baremetalisp.tables.layout.header import Header, bare_title, has_columns, has_data, is_position, kind_of
+from baremetalisp.tables.layout.header import (
+    TIME_TITLE,
+    Header,
+    bare_title,
+    has_columns,
+    has_data,
+    is_position,
+    kind_of,
+)
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import is_number
+from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
 
 _SUMMARIES: Final = re.compile(
@@ -36,6 +45,8 @@ class Layout:
         self._first = sheet.header
         self._above: dict[str, list[Cell]] = {}  # the rows above the first header, by their labels
         self._cuts = Cuts(notes)
+        self._states = States(options.states)
+        self._last_full_line = 0  # of the latest reading with several cells
         self._adopt(sheet.header)
         # A line above the table, or a column of it, that speaks of a time zone.
         others = (str(cell) for cell in sheet.header.cells if plain(str(cell)) not in self.time_titles)
@@ -47,10 +58,14 @@ class Layout:
         options = self._options
         self.header = header
         self.columns = {name: header.column(name) for name in options.names}
-        self.times = [self.columns[name] for name in (options.time, options.time_of_day) if name is not None]
+        self.times = [self.columns[name] for name in options.times]
         self.values = [self.columns[name] for name in options.columns]
         self.time_titles = tuple(column.name for column in self.times)
         self.further_rows: list[int] | None = []  # the header's, until a reading follows it
+        self._other_table: Header | None = None  # while its rows go by
+
+    def is_value(self, cell: Cell) -> bool:
+        return is_number(cell) or self._states.code(cell) is not None
 
     def is_regular(self, block: Block) -> bool:
         """Whether all rows are as wide as earlier readings were, and none needs a closer look."""
@@ -58,6 +73,7 @@ class Layout:
         if (
             previous is None
             or self.further_rows is not None
+            or self._other_table is not None
             or block.cut
             or block.lines[0] <= self._first.line
         ):
@@ -90,8 +106,9 @@ class Layout:
         titles = {self.header.cells[self.columns[name].index] for name, _ in self._options.where}
         return not self._has_only_records and not titles.isdisjoint(chain.from_iterable(rows))
 
-    def passed(self, cells: list[Cell]) -> None:
+    def passed(self, line: int, cells: list[Cell]) -> None:
         """Take note of the last row of a regular block."""
+        self._last_full_line = line
         self._cuts.previous = cells
 
     def reading(self, line: int, cells: list[Cell], cut: str = "") -> list[Cell] | None:
@@ -116,10 +133,12 @@ class Layout:
         else:
             self.further_rows = None
         self._cuts.previous = cells
+        if len(cells) - cells.count("") > 1:
+            self._last_full_line = line
         return padded
 
     def _why_no_reading(self, line: int, cells: list[Cell], padded: list[Cell]) -> str | None:
-        has_value = any(is_number(padded[column.index]) for column in self.values)
+        has_value = any(self.is_value(padded[column.index]) for column in self.values)
         has_time = bool(self.times) and kind_of(padded[self.times[0].index]) in ("date", "number")
         if line < self._first.start or (line < self._first.line and not has_value):
             if line < self._first.line or not has_data(cells):
@@ -135,12 +154,47 @@ class Layout:
         above = None if has_time else self._above.get(_label(cells))
         if above and (cells == above or (_label(cells) and (self.times or not has_value))):
             return "passed over as the title of a later table"
+        if not (has_value and has_time) and self._heads_other_table(line, cells, has_value):
+            self._other_table = Header(line, cells, line + 1)
+        elif self._other_table is not None and has_value and has_time and self._is_own_width(cells):
+            self._other_table = None
+        if self._other_table is not None:
+            wanted = quoted(self.values[0].name or self._options.column)
+            return (
+                f"passed over, since the header on line {self._other_table.line} lacks {wanted} or its time"
+            )
         if self._is_further_header_row(padded):
             assert self.further_rows is not None
             self.further_rows.append(line)
             self.time_titles += tuple(plain(str(padded[column.index])) for column in self.times)
             return "taken for more of the header, such as its units"
         return None
+
+    def _heads_other_table(self, line: int, cells: list[Cell], has_value: bool) -> bool:
+        """Whether a row below the readings is a header, though not one with the wanted columns."""
+        if self.further_rows is not None:
+            return False
+        if self._repeats_corner(cells):
+            return True
+        titles = [cell for cell in cells if cell != ""]
+        if has_value or len(titles) < 2 or any(kind_of(title) != "text" for title in titles):
+            return False
+        # A word that the readings have too, such as a sensor's name, is no title.
+        own = set(map(bare_title, self.header.cells)) - set(map(bare_title, self._cuts.previous or ())) - {""}
+        if not own.isdisjoint(map(bare_title, titles)):
+            return True
+        # With no title in common, it must not be a mere remark among the readings.
+        is_apart = line > self._last_full_line + 1 and len(titles) == len(cells)
+        return bool(self.times) and is_apart and any(TIME_TITLE.search(str(title)) for title in titles)
+
+    def _repeats_corner(self, cells: list[Cell]) -> bool:
+        """Whether a row starts as a header of numbers does, as "month;2025" below "month;2024"."""
+        corner = self.header.cells[0]
+        return cells[0] == corner and kind_of(corner) == "text" and has_data(self.header.cells)
+
+    def _is_own_width(self, cells: list[Cell]) -> bool:
+        assert self._other_table is not None
+        return len(self._other_table.cells) < len(cells) == len(self.header.cells)
 
     def _is_header(self, cells: list[Cell]) -> bool:
         names = self._options.names
@@ -161,7 +215,7 @@ class Layout:
             new = header.column(name)
             if old.name and bare_title(new.name) != bare_title(old.name):
                 message = f"line {line} is a header that has {quoted(new.name)} where {quoted(old.name)} was"
-                hint = f"name the column by its title, or read on regardless with --skip-line {line}"
+                hint = f"name the column by its title, {quoted(old.name)}, instead of {quoted(name)}"
                 raise BLispError("input", message, line, new.index + 1, hint=hint)
             if old.name and new.name != old.name and old in self.values:
                 change = f"{quoted(old.name)} becomes {quoted(new.name)}"
@@ -193,7 +247,10 @@ class Layout:
                 and "date" not in kinds
                 and kinds.count("number") > 1
             )
-        has_words = any(kind_of(cells[column.index]) == "text" for column in self.values)
+        values = [cells[column.index] for column in self.values]
+        if self._states.names and not self.times:  # A name that is not listed must not pass for a unit.
+            return False
+        has_words = any(kind_of(cell) == "text" and not self.is_value(cell) for cell in values)
         return has_words or (bool(self.times) and not has_digits)
 
     def _check_width(self, line: int, cells: list[Cell]) -> None:
@@ -209,14 +266,6 @@ class Layout:
             hint = f"a number with a comma in it needs quotes; {skip_hint(line)}"
             raise BLispError("input", message, line, width + 1, hint=hint)
         raise BLispError("input", message, line, min(width, len(cells)) + 1, hint=skip_hint(line))
-
-    def label(self, cells: Sequence[Cell]) -> tuple[Column, Cell] | None:
-        """A column of this row that may name its sensor, and what it says."""
-        wanted = {column.index for column in self.columns.values()}
-        for index, (title, cell) in enumerate(zip(self.header.cells, cells, strict=False)):
-            if index not in wanted and kind_of(cell) == "text":
-                return Column(index, plain(str(title)) or f"#{index + 1}"), cell
-        return None
 
 
 def _label(cells: Sequence[Cell]) -> str:

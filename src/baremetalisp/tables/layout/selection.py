@@ -21,13 +21,19 @@ def _as_number(cell: Cell) -> Decimal | None:
     return None
 
 
-def missing_test(words: Sequence[str]) -> Callable[[Cell], bool]:
-    """Return a test for cells with no reading. A word matches in any case, and -9999 matches -9999.0."""
+def missing_test(words: Sequence[str], states: Sequence[str] = ()) -> Callable[[Cell], bool]:
+    """Return a test for cells with no reading. A word matches in any case, and -9999 matches -9999.0.
+
+    A state may have a name such as "unknown", which would otherwise mean that there is none.
+    """
     texts = {cell_content(word).casefold() for word in words}
+    named = {cell_content(name).casefold() for name in states} - texts
     numbers = {_as_number(word) for word in words} - {None}
 
     @lru_cache(maxsize=4096, typed=True)
     def test(cell: Cell) -> bool:
+        if named and cell_content(str(cell)).casefold() in named:
+            return False
         if is_missing(cell) or (isinstance(cell, str) and cell_content(cell).casefold() in texts):
             return True
         return bool(numbers) and _as_number(cell) in numbers

@@ -25,6 +25,7 @@ from baremetalisp.tables.numbers.parsing import (
     rescale,
     without_noise,
 )
+from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
 
 # A cell that has been checked: its text, its number if no mark is in doubt, or None if it is missing.
@@ -35,6 +36,7 @@ DOTTED_DATE: Final = re.compile(r"\s*\d\d?\. ?\d\d?\. ?\d\d")
 _MARK_HINT: Final = "say which with --decimal-mark . or --decimal-mark ,"
 # Too short to have noise, so that all numbers of the shape are alike. A z is a leading zero.
 _PLAIN_SHAPE: Final = re.compile(r"-?(?=.{1,16}$)[z9]9*(?:[.,]9+)?")
+_ZERO_OR_ONE: Final = re.compile(r"\s*[01](?:[.,]0+)?\s*")
 _SPACED: Final = re.compile(r"\d \d")
 
 
@@ -47,7 +49,8 @@ class ValueColumn:
         self.column = column
         self.count = 0
         self.skipped = 0  # cells that are empty or NA
-        self.is_missing = missing_test(options.missing)
+        self.states = States(options.states)
+        self.is_missing = missing_test(options.missing, options.states)
         chosen = None if options.decimal_mark is None else DECIMAL_MARKS.index(options.decimal_mark)
         hint = "write every value with the same decimal mark"
         self.marks = Elimination[Number](len(DECIMAL_MARKS), _describe_marks, chosen, hint)
@@ -59,6 +62,8 @@ class ValueColumn:
         self._shapes: set[str] = set()  # those of which another cell can show nothing new
         self._marks_elsewhere: set[int] = set()
         self._dotted_dates = False
+        self._switch: tuple[int, Cell] | None = None  # the first cell such as "on", and its line
+        self._measure: tuple[int, Cell] | None = None  # likewise, the first number that is neither 0 nor 1
 
     @property
     def decimals(self) -> int:
@@ -72,11 +77,16 @@ class ValueColumn:
     def observe(self, line: int, cell: Cell) -> Value:
         if self.is_missing(cell):
             return None
+        may_be_state = self.states.names or not str(cell)[-1].isdecimal()
+        if may_be_state and (code := self._state(line, cell)) is not None:
+            return str(code)
         try:
             meanings = number_meanings(cell)
             self.marks.observe(line, cell, meanings)
         except BadCell as bad:
             raise self.column.error(line, cell, BadCell(bad.problem, bad.hint or _hint(line, cell))) from None
+        if self._measure is None and not _ZERO_OR_ONE.fullmatch(str(cell)):
+            self._measure = line, cell
         for mark, number in enumerate(meanings):
             if number is None:
                 continue
@@ -93,12 +103,43 @@ class ValueColumn:
             self._notes.add(f"{text}; if spaces part the columns, give --delimiter space", "spaces")
         return cell
 
+    def _state(self, line: int, cell: Cell) -> int | None:
+        code = self.states.code(cell)
+        if self.states.names:
+            if code is None:
+                raise self.column.error(line, cell, self.states.unlisted())
+        elif code is not None:
+            if self._measure is not None:
+                raise self._mixture(line, cell)
+            self._switch = self._switch or (line, cell)
+        return code
+
+    def refuse_mixture(self) -> None:
+        """Refuse "on" or "off" above measurements. Below them it was refused at once."""
+        if self._switch is not None and self._measure is not None:
+            raise self._mixture(*self._switch)
+
+    def _mixture(self, line: int, cell: Cell) -> BLispError:
+        assert self._measure is not None
+        problem = f"is not a number, as {quoted(self._measure[1])} on line {self._measure[0]} is"
+        hint = "if the table mixes several sensors, choose one with --where COLUMN=VALUE"
+        if self.states.code(cell) == 0:
+            hint += f"; if it stands for no reading, give --missing {shlex.quote(str(cell).strip())}"
+        return self.column.error(line, cell, BadCell(problem, f"{hint}; {skip_hint(line)}"))
+
+    def _observe_distinct(self, lines: Sequence[int], cells: list[Cell]) -> list[Value]:
+        firsts = dict(zip(reversed(cells), reversed(lines), strict=True))
+        values = {cell: self.observe(firsts[cell], cell) for cell in sorted(firsts, key=firsts.__getitem__)}
+        return list(map(values.__getitem__, cells))
+
     def observe_all(self, lines: Sequence[int], cells: list[Cell]) -> list[Value]:
         """As `observe` for each cell, but looking at only one plain number of each shape."""
         try:
             text = "\n".join(cast("list[str]", cells))
         except TypeError:
             return list(map(self.observe, lines, cells))
+        if self._measure is None:  # So far there are only states, and 1 has the same shape as 5.
+            return self._observe_distinct(lines, cells)
         text = nines(f"\n{text}\n".replace("\n0", "\nz").replace("\n-0", "\n-z"))[1:]
         if text.count("\n") != len(cells):
             return list(map(self.observe, lines, cells))

@@ -122,12 +122,12 @@ def _day(year: str, month: str, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        return (date(_full_year(year), int(month), int(day)) - _EPOCH).days
+        return (date(full_year(year), int(month), int(day)) - _EPOCH).days
     except ValueError:
         return None
 
 
-def _full_year(year: str) -> int:
+def full_year(year: str) -> int:
     """Readings lie in the past, so two digits mean the latest such year that is not far ahead."""
     latest = date.today().year + _YEARS_AHEAD
     return int(year) if len(year) == 4 else latest - (latest - int(year)) % 100

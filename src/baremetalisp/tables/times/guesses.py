@@ -12,6 +12,7 @@ from baremetalisp.tables.times.zones import DAY, HOUR, SECOND
 _SPREADSHEET_DAYS: Final = range(10_000, 55_000)  # as days, 1927 to 2050; as seconds, a few hours of 1970
 _YEAR_1990: Final = 631_152_000
 _MONTH_AND_DAY: Final = r"(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+_EIGHT_DIGIT_DATE: Final = re.compile(rf"\d{{4}}{_MONTH_AND_DAY}")
 _SHORT_YEAR: Final = "%y%m%d%H%M"
 # Numbers that are Unix seconds by the rule, but may well have been meant as dates.
 _DATE_LIKE: Final = {
@@ -73,6 +74,20 @@ class Counts:
                 "if they count something else, say what with --time-format, such as unix-ms",
                 "seconds",
             )
+
+
+def needs_plus(text: str, is_first: bool) -> bool:
+    """Whether Unix seconds would be misread or refused without a plus sign.
+
+    A sign holds for all later rows, so only the first such time needs one.
+    """
+    whole, point, _ = text.partition(".")
+    if text.startswith("-"):
+        return False
+    if len(whole) > 11 or (len(whole) <= 8 and point) or _EIGHT_DIGIT_DATE.fullmatch(whole):
+        return True
+    is_late = int(whole) > time.time() and _DATE_LIKE[_SHORT_YEAR].fullmatch(whole) is not None
+    return is_first and (is_late or int(whole) in _SPREADSHEET_DAYS)
 
 
 class Dashes:

@@ -13,6 +13,7 @@ from baremetalisp.tables.convention import Meanings
 from baremetalisp.tables.numbers.parsing import as_text, number_meanings
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times.dates import days_since_1970
+from baremetalisp.tables.times.halves import with_english_half
 from baremetalisp.tables.times.patterns import Pattern
 from baremetalisp.tables.times.zones import DAY, HOUR, SECOND, Zone
 
@@ -38,10 +39,11 @@ COUNTING_FORMATS: Final = {
 PERIOD_FORMAT: Final = "period"
 
 _COUNT: Final = re.compile(r"[-+]?\d[\d,]*(?:\.\d*)?(?:[eE][-+]?\d+)?")
+_SMALL_FRACTION: Final = re.compile(r"-\d{1,8}\.\d+")
 _CLOCK: Final = re.compile(
     r"""(?:T|\bat\ |(?<=\d{4}):(?=\d\d:\d\d:)|(?P<japanese_half>午[前後])\ ?|(?<![\d:+]))
     (?P<hour>\d{1,2})
-    (?: [:時h](?P<minute>\d{1,2}) (?:[:分](?P<second>\d{1,2}) (?:[.,](?P<fraction>\d+))?)? [分秒]?
+    (?: [:時时h](?P<minute>\d{1,2}) (?:[:分](?P<second>\d{1,2}) (?:[.,](?P<fraction>\d+))?)? [分秒]?
       | 時 | (?=\ ?[ap]\.?\ ?m\b)  # an hour alone must show that it is one
     )
     (?:\ ?(?P<half>[ap])\.?\ ?m\b\.?)?
@@ -57,6 +59,7 @@ _LOOSE_CLOCK: Final = re.compile(
     r"(\d+[-/.]\w+[-/.]\d+(?:[ _T]|,? [a-z]+\.? ))(\d\d?)([-.])(\d\d)(?:\3(\d\d))?(?![-\d])"
 )
 _ISO_START: Final = re.compile(r"\d{4}(?:-\d\d-\d\d|\d{4}|-?W\d\d-?\d)(?:$|[T _]\d\d(?::|\d\d|$))")
+_PLAINLY_ISO: Final = re.compile(r"[-+:.\d TZ]*")
 _BELOW_MICROSECONDS: Final = re.compile(r"[.,]\d{6}(\d{1,3})")
 _COMPACT_MIDNIGHT: Final = re.compile(r"(\d{8}|\d{4}-\d\d-\d\d)[T _]?24(?:00){0,2}(Z?)")
 # Two clocks of one form with only a dash between them.
@@ -86,6 +89,7 @@ class _Clock(NamedTuple):
 class TimeParser:
     def __init__(self, options: Options, zone: Zone | None) -> None:
         self.saw_period = False
+        self.saw_sign = False  # after which every bare number is Unix seconds
         self._format = options.time_format
         self._zone = zone
         self._excel_unit = 10**6 if options.time_decimals else SECOND
@@ -108,6 +112,8 @@ class TimeParser:
             moment, name = self._pattern.parse(text)
             return self._in_named_zone(_exact(moment, conventions=4), name)
         name = None
+        if not _PLAINLY_ISO.fullmatch(text):
+            text = with_english_half(text)
         if self._zone is not None and (match := self._zone.abbreviations.search(text)):
             name, text = match[1], self._zone.abbreviations.sub("", text)
         return self._in_named_zone(self._unnamed(text), name)
@@ -157,6 +163,9 @@ class TimeParser:
         return start
 
     def _single(self, text: str) -> Moment:
+        if (self.saw_sign or says_seconds(text)) and _COUNT.fullmatch(text):
+            self.saw_sign = True
+            return _bare_number(text, are_seconds=True)
         if _ISO_START.match(text):
             with suppress(ValueError):
                 moment = _exact(datetime.fromisoformat(text))
@@ -165,7 +174,7 @@ class TimeParser:
         if len(text) != 10 and (midnight := _COMPACT_MIDNIGHT.fullmatch(text)):  # ten digits are seconds
             with suppress(BadCell):
                 return _written(f"{midnight[1]} 24:00{midnight[2]}")
-        return _bare_number(text) if _COUNT.fullmatch(text) else _written(text)
+        return _bare_number(text, are_seconds=False) if _COUNT.fullmatch(text) else _written(text)
 
     def _counted(self, text: str, time_format: str) -> Moment:
         unit, zero = COUNTING_FORMATS[time_format]
@@ -196,24 +205,33 @@ def _exact(moment: datetime, conventions: int = 3) -> Moment:
     return Moment(meanings, LOCAL if moment.tzinfo is None else UNIVERSAL)
 
 
-def _bare_number(text: str) -> Moment:
+def says_seconds(text: str) -> bool:
+    """Whether a number has a sign that no date, no spreadsheet's day and no count of milliseconds has."""
+    return text.startswith("+") or _SMALL_FRACTION.fullmatch(text) is not None
+
+
+def _bare_number(text: str, are_seconds: bool) -> Moment:
     units, decimals = (int(text), 0) if text.isdecimal() else next(filter(None, number_meanings(text)))
     seconds, fraction = divmod(units, 10**decimals)
     digits = str(seconds)
     if "e" in text.lower():
         hint = "save the column with all of its digits, or accept it with --time-format unix"
         raise BadCell("seems to have been shortened by a spreadsheet", hint)
+    time = units * SECOND // 10**decimals
+    # Among dates a short number is a mistake, as is 20100231.
+    moment = Moment((time,) * 4 if abs(seconds) >= 10**8 else (None, None, None, time), UNIVERSAL)
+    if are_seconds:
+        return moment
     if fraction and abs(seconds) < 10**8:
         raise days_or_seconds()
     if len(digits) == 8 or (len(digits) in (12, 14) and digits.startswith(("18", "19", "20"))):
         with suppress(ValueError):
             return _exact(datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}"))
     if abs(seconds) >= 10**11:
-        hint = "say what it counts with --time-format unix, unix-ms, unix-us or unix-ns, or give a pattern"
+        unit = "ms" if abs(seconds) < 10**14 else "us" if abs(seconds) < 10**17 else "ns"
+        hint = f"say what it counts with --time-format unix-{unit} or --time-format unix, or give a pattern"
         raise BadCell("is thousands of years away as Unix seconds", hint)
-    time = units * SECOND // 10**decimals
-    # Among dates a short number is a mistake, as is 20100231.
-    return Moment((time,) * 4 if abs(seconds) >= 10**8 else (None, None, None, time), UNIVERSAL)
+    return moment
 
 
 def _written(text: str) -> Moment:

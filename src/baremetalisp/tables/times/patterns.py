@@ -7,10 +7,13 @@ from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell
+from baremetalisp.tables.times.halves import with_english_half
 
 _DIRECTIVE: Final = re.compile(r"%(.)")
 _ZONE_WORD: Final = re.compile(r"[A-Za-z]+(?:/[\w/-]+)?|[-+]\d\d(?:\d\d)?\b")
 _LITERAL_UTC: Final = re.compile(r"(?<!%)(?:Z|UTC|GMT)$")
+_WIDTHS: Final = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2, "S": 2}
+_PIECE: Final = re.compile(r"(?:%[YymdjHIMS])+|%.|\s+|.", re.DOTALL)
 
 
 class Pattern:
@@ -34,10 +37,29 @@ class Pattern:
             hint = "write %I for the hour of a 12-hour clock"
             raise BLispError("input", f"the --time-format {self._shown} has both %H and %p", hint=hint)
         self._pattern = pattern
+        pieces = _PIECE.findall(pattern)
+        self._runs = [piece[1::2] for piece in pieces if _is_run(piece)]
+        self._outline = re.compile("".join(map(_outline_of, pieces)), re.IGNORECASE) if self._runs else None
+
+    def _padded(self, text: str) -> str:
+        """Put back the leading zeros of fields with nothing between them. strptime reads 100 as 10:00."""
+        match = self._outline.fullmatch(text) if self._outline else None
+        if match is None:
+            return text
+        for group, run in reversed(list(enumerate(self._runs, 1))):
+            digits, width = match[group], sum(_WIDTHS[field] for field in run)
+            if len(digits) >= width or (run[0] == "Y" and len(run) == 2):
+                continue
+            if run[0] == "Y" or (run[0] not in "HIM" and width - len(digits) >= _WIDTHS[run[0]]):
+                raise BadCell(f"has too few digits for the --time-format {self._shown}")
+            text = text[: match.start(group)] + digits.zfill(width) + text[match.end(group) :]
+        return text
 
     def parse(self, text: str) -> tuple[datetime, str | None]:
         """Return the time, and what stood for %Z if that is still to be applied."""
-        text = self._prefix + text
+        if "p" in self._directives:
+            text = with_english_half(text, in_place=True)
+        text = self._padded(self._prefix + text)
         # strptime knows only the names of the machine's own zone, and drops even those.
         names = _ZONE_WORD.findall(text)[::-1] if "Z" in self._directives else [None]
         for name in names:
@@ -52,6 +74,19 @@ class Pattern:
                 return moment.replace(tzinfo=datetime.strptime(name.ljust(5, "0"), "%z").tzinfo), None
             return moment, name
         raise BadCell(f"does not fit the --time-format {self._shown}")
+
+
+def _is_run(piece: str) -> bool:
+    return piece.startswith("%") and len(piece) > 2
+
+
+def _outline_of(piece: str) -> str:
+    """A regular expression for a piece of a pattern, which captures the digits of a run of fields."""
+    if _is_run(piece):
+        return r"(\d++)"
+    if len(piece) == 2 and piece[0] == "%":
+        return r" ?\d++" if piece[1] in _WIDTHS or piece[1] == "f" else r"(?:[^\W\d]++|\S+?)"
+    return r"\s++" if piece.isspace() else re.escape(piece)
 
 
 def _parse(text: str, pattern: str) -> datetime | None:

@@ -17,6 +17,7 @@ from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.values import DOTTED_DATE
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times import iso_column
+from baremetalisp.tables.times.bare_clocks import BareClocks
 from baremetalisp.tables.times.dates import DATE_ORDERS, days_since_1970
 from baremetalisp.tables.times.guesses import Counts, Dashes
 from baremetalisp.tables.times.parsing import (
@@ -36,6 +37,8 @@ from baremetalisp.tables.times.parsing import (
     shifted,
     since_midnight,
 )
+from baremetalisp.tables.times.parts import day_and_clock
+from baremetalisp.tables.times.short_years import ShortYears
 from baremetalisp.tables.times.zones import DAY, SECOND, Zone, offset_in, zone_name_in
 
 NO_TIME: Final = Moment((None,) * 4, UNIVERSAL)
@@ -44,8 +47,7 @@ _ISO_SHAPE: Final = re.compile(
     r"9999-99-99(?:[T ]99:99(?::99(?:\.9{1,6})?(?P<offset>[-+]99:?99)?)?(?P<z>Z)?)?"
 )
 _NUMERIC_SHAPE: Final = re.compile(r"9{1,4}[-/.]99?[-/.]9{1,4} 99?:99(?::99)?(?: [AP]M)?")
-_HOURS: Final = re.compile(r"(\d\d?)(?: ?- ?\d\d?)?")
-_HOURS_AND_MINUTES: Final = re.compile(r"(\d\d?)(\d\d)")
+_SPAN_OF_HOURS: Final = re.compile(r"(\d\d?) ?- ?\d\d?")
 
 
 class Times(NamedTuple):
@@ -70,12 +72,13 @@ def _describe_orders(orders: Sequence[int]) -> str:
 
 class TimeColumn:
     def __init__(self, columns: Sequence[Column], options: Options, notes: Notes) -> None:
-        self.columns = columns  # the date's, and perhaps the time of day's
+        self.columns = columns  # the date's, and perhaps the time of day's or those of other parts
         self.zone = None if options.time_zone is None else Zone(options.time_zone)
         chosen = None if options.date_order is None else DATE_ORDERS.index(options.date_order)
         hint = "write every time in the same way, or give --time-format"
         self.orders = Elimination[int](SECONDS + 1, _describe_orders, chosen, hint)
         self.dashes = Dashes()
+        self.clocks = BareClocks()
         self.has_fractions = False  # whether any time may have a fraction of a second
         self._options = options
         self._notes = notes
@@ -85,8 +88,7 @@ class TimeColumn:
         self._titles: tuple[str, ...] = ()
         self._title_offset: int | None = None
         self._title_zone: str | None = None
-        self._clock_form: re.Pattern[str] | None = None
-        self._spans: dict[int, tuple[int, int]] = {}  # each order's earliest and latest time, while in doubt
+        self._short_years = ShortYears()
 
     def place(self, columns: Sequence[Column], titles: tuple[str, ...]) -> None:
         """Take the columns, and any zone that they name, from the header that is now in force."""
@@ -112,7 +114,7 @@ class TimeColumn:
     def observe(self, line: int, cells: Sequence[Cell]) -> Moment:
         cell = cells[self.columns[0].index]
         try:
-            cell = self._cell(cells)
+            cell = self._cell(cells, line)
             moment = self._parser.parse(cell)
             self.orders.observe(line, cell, moment.meanings)
             self.has_fractions |= next(filter(None, moment.meanings), 0) % SECOND != 0
@@ -125,13 +127,13 @@ class TimeColumn:
         except BadCell as bad:
             raise self.columns[0].error(line, cell, bad) from None
         if self.orders.doubts and YEAR_FIRST in self.orders.viable:
-            self._widen_spans(moment)
+            self._short_years.observe(moment.meanings)
         return moment
 
     def observe_without_value(self, line: int, cells: Sequence[Cell]) -> Moment:
         """A row with no value may still show the order of day and month, or that the clocks went back."""
         with suppress(BadCell):
-            cell = self._cell(cells)
+            cell = self._cell(cells, None)
             moment = self._parser.parse(cell)
             if not is_count(moment) and len(set(moment.meanings[:SECONDS])) > 1:
                 self.orders.observe(line, cell, moment.meanings)
@@ -144,7 +146,10 @@ class TimeColumn:
         """As `observe` for each row, but far quicker. Returns None unless all have a common form."""
         try:
             parts = [cast("list[str]", column_of(rows, column.index)) for column in self.columns]
-            cells = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
+            if self._options.more_times:
+                cells = [str(self._cell(row, line)) for line, row in zip(lines, rows, strict=True)]
+            else:
+                cells = parts[0] if len(parts) == 1 else list(map(" ".join, zip(*parts, strict=True)))
             text = "\n".join(cells)
             shapes = distinct_shapes(text, len(cells))
             if all(shape == "9" * len(shape) for shape in shapes):
@@ -203,30 +208,34 @@ class TimeColumn:
             meanings[order] = [starts[day] + time for day, time in zip(dates, times, strict=True)]
         return Times(meanings, [tail] * len(times))
 
-    def _cell(self, cells: Sequence[Cell]) -> Cell:
-        cell = cells[self.columns[0].index]
+    def _cell(self, cells: Sequence[Cell], line: int | None) -> Cell:
+        """A row's time as one cell. A row with no `line` has no value, and shows nothing about clocks."""
         if len(self.columns) == 1:
-            return cell
-        clock = cell_content(str(cells[self.columns[1].index]))
-        day = re.sub(r"[T ]00:00(?::00)?$", "", cell_content(str(cell)))
+            return cells[self.columns[0].index]
+        day, *rest = (cell_content(str(cells[column.index])) for column in self.columns)
+        if self._options.more_times and self._guesses_form:
+            titles = [column.name for column in self.columns]
+            if self._options.time_of_day is not None:
+                titles[-1] = "hour"
+            day, *rest = day_and_clock(titles, [day, *rest])
+        day, clock = re.sub(r"[T ]00:00(?::00)?$", "", day), " ".join(rest)
         if clock == "1900-01-01T00:00:00":  # a workbook's 24:00
             clock = "24:00"
-        return f"{day} {self._with_colon(clock) if self._guesses_form else clock}"
+        if self._guesses_form:
+            clock = self._with_colons(clock, line)
+        elif clock.endswith(".0") and "%f" not in (self._options.time_format or ""):
+            clock = clock.removesuffix(".0")  # as pandas writes whole numbers in a column with gaps
+        return f"{day} {clock}".rstrip()
 
-    def _with_colon(self, clock: str) -> str:
+    def _with_colons(self, clock: str, line: int | None) -> str:
         """Write a bare hour such as 7 or 24, or a clock such as 730 or 2400, in the usual way."""
-        for form in (_HOURS, _HOURS_AND_MINUTES):
-            if match := form.fullmatch(clock):
-                if clock.strip("0"):
-                    if self._clock_form not in (None, form):
-                        hint = "write the times of day as 07:30"
-                        raise BadCell(f"has the time of day {clock}, which could be hours or minutes", hint)
-                    self._clock_form = form
-                self._parser.saw_period |= "-" in clock
-                if clock == "24":
-                    self._notes.add("each hour was read as that time on the clock, and 24 as the day's end")
-                return f"{int(match[1]):02}:{match[2] if form is _HOURS_AND_MINUTES else '00'}"
-        return clock
+        if span := _SPAN_OF_HOURS.fullmatch(clock):
+            self._parser.saw_period = True
+            return f"{span[1]:0>2}:00"
+        written = self.clocks.with_colons(clock, line)
+        if clock == "24" and written.startswith("24"):
+            self._notes.add("each hour was read as that time on the clock, and 24 as the day's end")
+        return written
 
     def _titled(self, moment: Moment) -> Moment:
         """Apply what the title says to a time that has no offset of its own."""
@@ -247,14 +256,9 @@ class TimeColumn:
                 )
         return moment
 
-    def _widen_spans(self, moment: Moment) -> None:
-        for order, time in enumerate(moment.meanings):
-            if time is not None:
-                earliest, latest = self._spans.get(order, (time, time))
-                self._spans[order] = min(earliest, time), max(latest, time)
-
     def settle(self) -> None:
         """Decide whatever the times so far depend on, or refuse them."""
+        self._counts.is_settled |= self._parser.saw_sign
         self._counts.settle(self.columns[0], " ".join(self._titles), self._notes)
         self.dashes.settle(len(self.columns) > 1, self._notes)
         if self._parser.saw_period or self.dashes.are_periods:
@@ -279,12 +283,13 @@ class TimeColumn:
     def _customary_order(self, cell: Cell) -> int | None:
         orders = self.orders.viable
         if DAY_FIRST in orders and DOTTED_DATE.match(str(cell)):
-            return DAY_FIRST
+            return None if YEAR_FIRST in orders and self._short_years.fit_first_better() else DAY_FIRST
         if orders[1:] != [YEAR_FIRST]:
             return None
         # A short year seldom comes first. It stays in doubt only if the dates lie closer together that way.
-        lengths = {order: latest - earliest for order, (earliest, latest) in self._spans.items()}
-        return None if lengths.get(YEAR_FIRST, 0) < lengths.get(orders[0], 0) else orders[0]
+        return (
+            None if self._short_years.length(YEAR_FIRST) < self._short_years.length(orders[0]) else orders[0]
+        )
 
     def settled(self, lines: Sequence[int], times: Times) -> tuple[Sequence[int | None], Sequence[int]]:
         """Return each row's time under the chosen convention, and whether it is LOCAL or UNIVERSAL."""

@@ -1,7 +1,7 @@
 """Turns local times into universal ones by the order of the rows, and notices when times repeat."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from operator import gt, lt
 from typing import Final, NamedTuple, cast
@@ -10,6 +10,7 @@ from baremetalisp.tables.cells import BadCell
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times.parsing import LOCAL
+from baremetalisp.tables.times.strays import StrayTimes
 from baremetalisp.tables.times.time_column import TimeColumn, shown
 from baremetalisp.tables.times.zones import DAY, HOUR, Zone
 
@@ -132,6 +133,7 @@ class Order:
         self._last: int | None = None
         self._counts = {-1: 0, 0: 0, 1: 0}
         self._firsts: dict[int, _Step] = {}
+        self._strays = StrayTimes()
         self.longest: _Step | None = None
 
     @property
@@ -154,7 +156,9 @@ class Order:
             is_short = abs(known[-1] - known[0]) < _NEW_YEAR_JUMP
             if sign in self._firsts and is_short and all(map(compare, known, known[1:])):
                 self._counts[sign] += len(known) - 1
+                self._strays.observe(lines, known, is_sorted=True)
                 return
+        self._strays.observe(lines, known, is_sorted=False)
         for line, (before, time) in zip(lines[1:], pairwise(known), strict=True):
             self._step(_Step(line, before, time, stretch.tails[0]))
 
@@ -165,11 +169,14 @@ class Order:
         if self.longest is None and abs(step.time - step.before) >= _NEW_YEAR_JUMP:
             self.longest = step
 
-    def report(self, column: TimeColumn, options: Options, example: str, notes: Notes) -> None:
+    def report(
+        self, column: TimeColumn, options: Options, where_for: Callable[[int], str | None], notes: Notes
+    ) -> None:
         """Note times that repeat or go against the table's direction, and name the option that would help."""
         if options.year is not None and self.longest is not None:
             bad = BadCell("seems to be in another year than the row before", "ingest each year by itself")
             raise column.error(self.longest.line, self.longest.time, bad)
+        self._strays.report(notes)
         against = 1 if self.newest_first else -1
         steps = [self._firsts[sign] for sign in (0, against) if sign in self._firsts]
         if not steps:
@@ -185,6 +192,6 @@ class Order:
         )
         if may_be_clocks:
             text += "; if the clocks went back there, name the place with --time-zone"
-        if not options.where:
-            text += f"; if the table mixes several sensors, choose one with --where {example}"
+        if where := where_for(first.line):
+            text += f"; if the table mixes several sensors, choose one with {where}"
         notes.add(text)
