@@ -4,6 +4,9 @@ import pytest
 from support.commands import blisp, succeed
 
 from baremetalisp import Device
+from baremetalisp.tables.options import Options
+from baremetalisp.tables.readings import Scale
+from baremetalisp.tables.table import read_table
 
 EXPORT = ["export", "--device", "dev", "--key", "owner.key", "-o", "out.csv", "--series"]
 
@@ -62,3 +65,20 @@ def test_what_is_exported_can_be_ingested_again(seattle, make_device, zone):
     succeed(*EXPORT, "s", *zone)
     assert Path("out.csv").read_bytes() == Path("first.csv").read_bytes()
     assert len(Path("out.csv").read_text().splitlines()) == 8760
+
+
+@pytest.mark.parametrize(
+    ("times", "time_decimals"),
+    [
+        ([20100314], 0),
+        ([20000], 0),
+        ([5, 20100314, 20100315], 0),
+        ([201003141509], 0),
+        ([0, 1500, 40251630], 3),
+    ],
+)
+def test_seconds_that_look_like_dates_come_back_as_they_were(times, time_decimals, export, tmp_path):
+    path = tmp_path / "again.csv"
+    path.write_text("\n".join([*export([(time, 1) for time in times], 0, time_decimals), ""]))
+    with read_table(path, Options("value", "time")) as table:
+        assert [time for some in table.readings(Scale(0, time_decimals)) for time in some.times] == times

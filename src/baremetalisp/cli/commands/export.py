@@ -14,6 +14,8 @@ from baremetalisp.cli.shared.requests import chosen_time_zone, time_zone_option
 from baremetalisp.cli.shared.signing import load_key
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
+from baremetalisp.tables.times.guesses import needs_plus
+from baremetalisp.tables.times.parsing import says_seconds
 
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -29,16 +31,18 @@ def export(folder: Path, series: str, key_file: Path, output: Path, out: Output)
     """Write all of a series as CSV, exactly as it was stored.
 
     The columns are `time` and `value`. Times are Unix seconds, or with --time-zone ISO dates in that zone.
+    The first count of seconds that could be taken for a date, as 20100314 could, has a plus sign.
     """
     key = load_key(key_file)
     zone = chosen_time_zone()
+    signs = _Signs(is_done=zone is not None)
     count = 0
 
     def lines(device: Device) -> Iterator[bytes]:
         nonlocal count
         for number, page in enumerate(device.read_pages(series, key)):
             rows = (
-                f"{_time(time, page.time_decimals, zone)},{_number(value, page.decimals)}\r\n"
+                f"{signs.added_to(_time(time, page.time_decimals, zone))},{_number(value, page.decimals)}\r\n"
                 for time, value in page
             )
             yield (("" if number else "time,value\r\n") + "".join(rows)).encode()
@@ -47,6 +51,20 @@ def export(folder: Path, series: str, key_file: Path, output: Path, out: Output)
     with Device.open(folder) as device:
         write_atomically(output, lines(device))
     out.wrote(output, {"series": series, "readings": count}, f"Wrote {count} reading(s) to {output}.")
+
+
+class _Signs:
+    """Puts a plus sign on the first time that `ingest` would not otherwise read as Unix seconds."""
+
+    def __init__(self, is_done: bool) -> None:
+        self._is_done = is_done
+        self._is_first = True
+
+    def added_to(self, time: str) -> str:
+        if not self._is_done:
+            time = f"+{time}" if needs_plus(time, self._is_first) else time
+            self._is_done, self._is_first = says_seconds(time), False
+        return time
 
 
 def _number(units: int, decimals: int) -> str:
