@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import Final
 
@@ -11,6 +11,7 @@ from typing import Final
 LIKELY_SECONDS: Final = (100_000_000, 4_102_444_800)
 # The years 2 to 9998, which every zone can show.
 _POSSIBLE_SECONDS: Final = (-62_104_060_800, 253_370_764_799)
+_LIKELY_YEARS: Final = range(1800, 2300)
 _TIME_DECIMALS: Final = (0, 3, 6, 9)
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -46,3 +47,23 @@ def as_moments(column: Sequence[object], name: str, zone: tzinfo) -> list[Moment
         if earliest * 10**decimals <= min(numbers) and max(numbers) <= latest * 10**decimals:
             return [Moment(number.scaleb(-decimals), zone) for number in numbers]
     return None
+
+
+def as_dates(items: Sequence[object]) -> tuple[list[date], int]:
+    """Return the dates of `[year month result]` or `[year month day result]`, and how many fields spell each.
+
+    Items of any other shape, or that are not in order of date, give no dates.
+    """
+    dates, width = [], 0
+    for item in items:
+        if not isinstance(item, tuple) or len(item) not in (3, 4):
+            return [], 0
+        width = len(item) - 1
+        year, month, day = (*item[:width], 1)[:3]
+        if any(type(field) is not int for field in (year, month, day)) or year not in _LIKELY_YEARS:
+            return [], 0
+        try:
+            dates.append(date(year, month, day))
+        except (ValueError, OverflowError):
+            return [], 0
+    return (dates, width) if dates == sorted(set(dates)) else ([], 0)

@@ -4,7 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
-from datetime import UTC
+from datetime import UTC, datetime, time
 from decimal import Decimal
 from typing import Any, Final, NamedTuple
 
@@ -48,7 +48,8 @@ def draw(table: Table, image_format: str, printable: Callable[[str], str]) -> by
 
     if not table.rows:
         raise BLispError("input", "there is nothing to plot: the list is empty")
-    table = _with_keys(table)
+    has_dates = bool(table.dates)
+    table = _with_keys(_with_dates(table))
     series = _split(table)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A missing glyph shows as a box, which says enough.
@@ -62,11 +63,23 @@ def draw(table: Table, image_format: str, printable: Callable[[str], str]) -> by
             key = table.rows[0][0]
             axes.set_xlabel(label(table.columns[0]) + (f" ({key.zone})" if isinstance(key, Moment) else ""))
             axes.set_ylabel(", ".join(map(label, table.columns[1:])))
+        if has_dates and isinstance(table.rows[0][0], Moment):
+            axes.set_xlabel("date")  # The dates are local already, so they have no zone.
         if 1 < len(series) <= _MOST_LEGEND_ENTRIES:
             axes.legend(drawn, [label(one.name) for one in series])
         image = io.BytesIO()
         figure.savefig(image, format=image_format)
     return image.getvalue()
+
+
+def _with_dates(table: Table) -> Table:
+    """Join a year, a month and any day into one first column."""
+    if not table.dates:
+        return table
+    starts = [Moment(Decimal(datetime.combine(day, time(), UTC).timestamp()), UTC) for day in table.dates]
+    width = table.date_width
+    rows: list[list[Cell]] = [[start, *row[width:]] for start, row in zip(starts, table.rows, strict=True)]
+    return Table(["date", *table.columns[width:]] if table.columns else [], rows, table.devices)
 
 
 def _with_keys(table: Table) -> Table:

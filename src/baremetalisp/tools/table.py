@@ -3,14 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
-from datetime import tzinfo
+from collections.abc import Mapping, Sequence
+from datetime import date, tzinfo
 from decimal import Decimal
 from typing import Final, NamedTuple, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host.values import FUNCTION, Data, parse_value, to_source
-from baremetalisp.tools.dates import Moment, as_moments
+from baremetalisp.tools.dates import Moment, as_dates, as_moments
 
 Cell: TypeAlias = Decimal | float | Moment | bool | str | None
 
@@ -21,11 +21,17 @@ _NOT_TEXT_TO_A_SPREADSHEET: Final = re.compile(
 
 
 class Table(NamedTuple):
-    """Rows of cells. `devices` names each row's device in a fleet's table, and is otherwise empty."""
+    """Rows of cells. `devices` names each row's device in a fleet's table, and is otherwise empty.
+
+    If each row starts with a date, as those of `by-month` do, `dates` has them.
+    Each takes up `date_width` cells.
+    """
 
     columns: list[str]
     rows: list[list[Cell]]
     devices: list[str]
+    dates: Sequence[date] = ()
+    date_width: int = 0
 
 
 def tabulate(printed: str, columns: list[str], decimals: int, zone: tzinfo | None = None) -> Table:
@@ -33,7 +39,8 @@ def tabulate(printed: str, columns: list[str], decimals: int, zone: tzinfo | Non
     value = parse_value(printed)
     if not isinstance(value, list):
         raise BLispError("input", "--csv and --plot need a list of tuples, but the result is not a list")
-    return _dated(_checked(Table(columns, [_row(item, decimals, unscaled=1) for item in value], [])), zone)
+    rows = [_row(item, decimals, unscaled=1) for item in value]
+    return _dated(_checked(Table(columns, rows, [], *as_dates(value))), zone)
 
 
 def tabulate_by_device(
@@ -41,15 +48,22 @@ def tabulate_by_device(
 ) -> Table:
     """Make one table of a fleet's printed values. A value that is not a list makes one row."""
     table = Table(columns, [], [])
+    dates: list[date] = []
+    date_width = 0
     for device, text in printed.items():
         value = parse_value(text)
         if isinstance(value, list):
             rows = [_row(item, decimals, unscaled=1) for item in value]
+            found, width = as_dates(value)
+            dates += found
+            date_width = width or date_width
         else:
             rows = [_row(value, decimals, unscaled=0)]
             zone = None  # Its first column is a value, however like a time it looks.
         table.rows.extend(rows)
         table.devices.extend([device] * len(rows))
+    if len(dates) == len(table.rows):
+        table = table._replace(dates=dates, date_width=date_width)
     return _dated(_checked(table), zone)
 
 
