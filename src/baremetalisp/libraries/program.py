@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.hints import reducer_hint, unknown_name_hint
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.lang.source import Source, Span
 
@@ -69,16 +70,22 @@ class Program:
 
     def locate(self, error: BLispError) -> BLispError:
         """Return a device's error about `text` with the file, place and names that the author wrote."""
-        if not self.pieces or error.line is None or isinstance(error, PlacedError):
+        if error.line is None or isinstance(error, PlacedError):
+            return error
+        if not self.pieces:
+            error.hint = unknown_name_hint(error, has_imports=False)
             return error
         file, span = self.origin(self._span(error.line, error.column or 1, error.length))
         # A suggestion of a renamed definition would name something that the author cannot reach.
         hint = self.original_names(error.hint)
         if error.kind == "name" and hint != error.hint:
             hint = ""
-        return file.error(
+        placed = file.error(
             error.kind, self.original_names(error.message), span, hint, self.original_names(error.label)
         )
+        marked = file.data[span.start : span.end].decode(errors="replace")
+        placed.hint = reducer_hint(placed, marked) or unknown_name_hint(placed, has_imports=True)
+        return placed
 
     def original_names(self, text: str) -> str:
         for name in sorted(self.renamed, key=len, reverse=True):

@@ -25,8 +25,8 @@ class Source(NamedTuple):
 
 def located(error: BLispError, source: Source | None) -> tuple[BLispError, Source | None]:
     """Return the error with its place in the file that the author wrote, and that file."""
-    if source is not None and source.program is not None:
-        error = source.program.locate(error)
+    if source is not None:
+        error = (source.program or Program(source.text)).locate(error)
     if isinstance(error, PlacedError):
         name = error.file or (source.name if source else "<request>")
         source = Source(name, error.source.data.decode(errors="replace"))
