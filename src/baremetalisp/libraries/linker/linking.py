@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.linker.adapting import Edit, Use, adaptations
 from baremetalisp.libraries.linker.mentions import Mention, Name, mentioned_by
 from baremetalisp.libraries.linker.parameters import ARRAY, Parameter, parameter
 from baremetalisp.libraries.linker.scopes import Scopes
@@ -63,11 +64,13 @@ class _Linker:
         # The names that the device must find for itself, and a file that wants each.
         self._outer: dict[Name, Unit] = {}
         self._new_names: dict[tuple[Unit, str], str] = {}
+        self._adaptations: dict[Form, list[Edit]] = {}
         self._text = bytearray()
         self._pieces: list[Piece] = []
 
     def program(self) -> Program:
-        self._gather()
+        self._gather(self._starting_forms())
+        self._adapt()
         self._choose_names()
         for form in sorted(self._used, key=lambda form: (form.unit.file.name, form.node.start)):
             if form.unit is not self._root and not self._is_built_in_extern(form):
@@ -88,12 +91,16 @@ class _Linker:
             return found if isinstance(found, Form) and found.unit is not self._root else None
         return found
 
-    def _gather(self) -> None:
+    def _starting_forms(self) -> list[Form]:
         pending = [form for form in self._root.forms if form not in self._root.imports]
         for unit in [self._root, *self._root.imported()]:
             if not unit.ours:
                 self._scopes.check(unit)
                 pending += [] if unit is self._root else self._macro_calls(unit)
+        return pending
+
+    def _gather(self, pending: list[Form]) -> None:
+        """Note that the forms are used, and so is all that they mention."""
         seen_parameters: set[str] = set()
         while pending:
             form = pending.pop()
@@ -114,6 +121,19 @@ class _Linker:
                                 mentions.append((self._root, each))
                             else:
                                 self._outer.setdefault(each.name, unit)
+
+    def _adapt(self) -> None:
+        for form, edit in list(adaptations(self._scopes, self._used)):
+            self._adaptations.setdefault(form, []).append(edit)
+            meanings = [self._scopes.meaning(*part) for part in edit.parts if isinstance(part, Use)]
+            self._gather([each for each in meanings if isinstance(each, Form)])
+
+    def _spelled(self, unit: Unit, part: str | Use | Node) -> str:
+        if isinstance(part, Use):
+            meaning = self._scopes.meaning(*part)
+            home = meaning.unit if isinstance(meaning, Form) else part.unit
+            return self._new_names.get((home, part.name.text), part.name.text)
+        return part if isinstance(part, str) else unit.file.data[part.start : part.end].decode()
 
     def _macro_calls(self, unit: Unit) -> list[Form]:
         """Return an imported file's forms that expand to definitions. They are always sent."""
@@ -178,7 +198,7 @@ class _Linker:
             body = items[4]
         elif not form.is_definition and not self._scopes.makes_definition(form):
             body = form.node
-        edits: list[tuple[Node, str | Parameter]] = []
+        edits: list[tuple[Span, str | Parameter]] = []
         bound: dict[str, Parameter] = {}
         if form.keyword == "export" and form.unit is not self._root:
             edits.append((items[0], "defun"))
@@ -190,6 +210,9 @@ class _Linker:
                 edits.append((mention.symbol, meaning))
             elif meaning is not None:
                 bound[meaning.name] = meaning
+        for edit in self._adaptations.get(form, []):
+            edits = [each for each in edits if each[0] is not edit.at]
+            edits.append((edit.at, "".join(self._spelled(form.unit, part) for part in edit.parts)))
         file = form.unit.file
         if body is None or not bound:
             self._write_edited(file, form.node, edits)
@@ -200,7 +223,7 @@ class _Linker:
         self._write(")", file, Span(body.end, body.end))
         self._copy(file, body.end, form.node.end)
 
-    def _renaming(self, definition: Form, symbol: Symbol) -> list[tuple[Node, str | Parameter]]:
+    def _renaming(self, definition: Form, symbol: Symbol) -> list[tuple[Span, str | Parameter]]:
         name = self._new_names.get((definition.unit, symbol.name))
         return [] if name is None else [(symbol, name)]
 
@@ -216,16 +239,16 @@ class _Linker:
         self._write(") ", file, before)
 
     def _write_literal(self, bound: Parameter) -> None:
-        edits: list[tuple[Node, str | Parameter]] = []
+        edits: list[tuple[Span, str | Parameter]] = []
         for mention in mentioned_by(bound.literal):
             meaning = self._meaning(self._root, mention)
             if isinstance(meaning, Form) and mention.symbol.is_capitalised():
                 edits += self._renaming(meaning, mention.symbol)
         self._write_edited(bound.file, bound.literal, edits)
 
-    def _write_edited(self, file: File, span: Span, edits: list[tuple[Node, str | Parameter]]) -> None:
+    def _write_edited(self, file: File, span: Span, edits: list[tuple[Span, str | Parameter]]) -> None:
         offset = span.start
-        for node, replacement in sorted(edits, key=lambda edit: edit[0].start):
+        for node, replacement in sorted(edits, key=lambda edit: (edit[0].start, edit[0].end)):
             if offset <= node.start < span.end:
                 self._copy(file, offset, node.start)
                 if isinstance(replacement, str):

@@ -31,10 +31,52 @@
             ($reducer (units-for (decimals name) (decimals other-name)))))
       (finish (fold-pairs name other-name (lambda (_ x y state) (step x y state)) first)))))
 
-; Runs a reducer over a list of [seconds value], such as `windows` gives.
+; Runs a reducer over a list of [seconds value], such as `windows` gives, or over what `readings` gives.
 (export over-list (points reducer) (Pure (-> ('([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
-  (let (((Reducer first step finish) (reducer (computed-units (Units 1 1)))))
-    (finish (fold (lambda ([time value] state) (step time (computed value) state)) first points))))
+  (over-points 1 points reducer))
+
+; The linker calls this in place of `over-list` where the points are a series' own readings.
+(defun over-list/stored (time-places points reducer)
+  (Pure (-> (Int '([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
+  (over-points (unwrap-or (pow 10 time-places) 1) points reducer))
+
+; The linker calls this one where they might be. A time after the year 2286 is then not in seconds.
+(defun over-list/checked (points reducer)
+  (Pure (-> ('([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
+  (if (any? (lambda ([time _]) (> (abs time) 10000000000)) points)
+    (fail
+      "over-list needs times in seconds, but `readings` gives them as stored: put the reducer in the place of `readings`, or divide the times")
+    (over-points 1 points reducer)))
+
+(defun over-points (per-second points reducer)
+  (Pure (-> (Int '([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
+  (let ((scale (exact-scale points))
+        (factor (float scale))
+        ((Reducer first step finish) (reducer (Units per-second scale))))
+    (finish
+      (fold
+        (lambda ([time value] state) (step time (round (* value factor)) state))
+        first
+        points))))
+
+; A power of two that makes every value whole. It stops where the largest one's square would be no Float.
+(defun exact-scale (points) (Pure (-> ('([Int Float])) Int))
+  (let ((smallest (least-size points 1.0)))
+    (cond
+      ((= smallest 1.0) 0x10000000000000)
+      ((> smallest 0.00025) 0x10000000000000000)
+      (else
+        (let ((largest (fold (lambda ([_ value] size) (max size (abs value))) smallest points))
+              (bits (min (- 54 (exponent smallest)) (max 64 (- 360 (exponent largest))))))
+          (unwrap-or (<< 1 (min bits 1023)) 1))))))
+
+(defun least-size (points so-far) (Pure (-> ('([Int Float]) Float) Float))
+  (match points
+    ((Cons [_ value] rest)
+      (least-size rest (if (|| (>= value so-far) (= value 0.0)) so-far (min so-far (abs value)))))
+    (Nil so-far)))
+
+(defun exponent (size) (Pure (-> (Float) Int)) (floor (/ (log size) 0.6931471805599453)))
 
 ; Runs two reducers in one pass, and gives [first second].
 (export both (one other)
@@ -100,18 +142,30 @@
 ; A step can then compare integers, which is quicker than converting each reading.
 (export least-stored (units limit passes?) (Pure (-> (Units Float (Pure (-> (Float) Bool))) Int))
   (let (((Units _ scale) units)
-        (guess (round (* (max -1.0e+280 (min limit 1.0e+280)) (float scale))))
+        (factor (float scale))
+        (most (/ 1.0e+300 factor))
+        (guess (round (* (max (- most) (min limit most)) factor)))
         (margin (+ (/ (abs guess) 0x1000000000000) 2)))
-    (first-passing units passes? (- guess margin) (+ guess margin))))
+    (if (< margin 0x1000000)
+      (first-passing passes? factor (- guess margin) (+ guess margin))
+      ; A Float cannot tell such long numbers apart, so the search drops all but some 60 bits.
+      (let ((stride (unwrap-or (<< 1 (- (exponent (float margin)) 12)) 1)))
+        (*
+          stride
+          (first-passing
+            passes?
+            (/ factor (float stride))
+            (/ (- guess margin) stride)
+            (/ (+ guess margin) stride)))))))
 
-(defun first-passing (units passes? low high)
-  (Pure (-> (Units (Pure (-> (Float) Bool)) Int Int) Int))
+(defun first-passing (passes? factor low high)
+  (Pure (-> ((Pure (-> (Float) Bool)) Float Int Int) Int))
   (if (= low high)
     low
     (let ((middle (+ low (/ (- high low) 2))))
-      (if (passes? (real units middle))
-        (first-passing units passes? low middle)
-        (first-passing units passes? (+ middle 1) high)))))
+      (if (passes? (/ (float middle) factor))
+        (first-passing passes? factor low middle)
+        (first-passing passes? factor (+ middle 1) high)))))
 
 ; A stored time in Unix seconds, rounded down.
 (export whole-seconds (units time) (Pure (-> (Units Int) Int))
@@ -121,7 +175,18 @@
 (export ticks (units seconds) (Pure (-> (Units Int) Int))
   (let (((Units per-second _) units)) (* seconds per-second)))
 
-; A Float as a value for another reducer's step, to the nearest 2^-64.
+; The Units for a reducer that is given Floats, through `storing`. They hold each exactly, down to 1e-32.
+(export fine-units (units) (Pure (-> (Units) Units))
+  (let (((Units per-second scale) units))
+    (Units per-second (max scale 0x10000000000000000000000000000000000000000))))
+
+; A function from a Float to the nearest stored value: the reverse of `real`.
+(export storing (units) (Pure (-> (Units) (Pure (-> (Float) Int))))
+  (let (((Units _ scale) units)
+        (factor (float scale)))
+    (lambda (value) (round (* value factor)))))
+
+; A Float as a value for another reducer's step, to the nearest 2^-64. `storing` keeps more of a small one.
 (export computed (value) (Pure (-> (Float) Int)) (round (* value 18446744073709551616.0)))
 
 ; The Units of the reducer that is given `computed` values.

@@ -41,11 +41,15 @@
   (Pure (-> ((Pure (-> (Int Float) Float)) (Pure (-> (Units) (Reducer s r))))
             (Pure (-> (Units) (Reducer s r)))))
   (lambda (units)
-    (let (((Reducer first step finish) (reducer (computed-units units))))
+    (let ((fine (fine-units units))
+          (store (storing fine))
+          ((Units _ scale) units)
+          (factor (float scale))
+          ((Reducer first step finish) (reducer fine)))
       (Reducer
         first
         (lambda (time value state)
-          (step time (computed (f (whole-seconds units time) (real units value))) state))
+          (step time (store (f (whole-seconds units time) (/ (float value) factor))) state))
         finish))))
 
 ; Every reading, as '([time value]), with its time as it is stored.
@@ -90,7 +94,8 @@
             [(* number seconds) (* number span) (* (+ number 1) span)]))
         (reducer units)))))
 
-; Like `windows`, but evenly spaced: a window with no readings repeats the result before it.
+; Like `windows`, but evenly spaced: a window with no readings repeats the result before it. That suits
+; a level, such as a mean. For a total or a count, use `resample-with`.
 (export resample (seconds reducer)
   (Pure (-> (Int (Pure (-> (Units) (Reducer s r))))
             (Pure (-> (Units) (Reducer (Parts Int s) '([Int r]))))))
@@ -107,28 +112,77 @@
         (Cons next done)))
     (_ (Cons next done))))
 
+; Like `resample`, but a window with no readings gives `empty`, as in (resample-with 3600 0.0 total).
+(export resample-with (seconds empty reducer)
+  (Pure (-> (Int r (Pure (-> (Units) (Reducer s r))))
+            (Pure (-> (Units) (Reducer (Parts Int s) '([Int r]))))))
+  (then
+    (windows seconds reducer)
+    (lambda (found)
+      (reverse (fold (lambda (next done) (pad-up-to next seconds empty done)) Nil found)))))
+
+(defun pad-up-to (next seconds empty done) (Pure (-> ([Int r] Int r '([Int r])) '([Int r])))
+  (match [next done]
+    ([[start _] (Cons [last _] _)]
+      (if (< (+ last seconds) start)
+        (pad-up-to next seconds empty (Cons [(+ last seconds) empty] done))
+        (Cons next done)))
+    (_ (Cons next done))))
+
 (defun lasting (seconds) (Pure (-> (Int) Int))
   (if (< seconds 1) (fail "a window must last at least one second") seconds))
 
-; Gives a reducer what a meter's counter rose by since the reading before. A counter that falls is taken
-; to have started again from zero. It needs readings in order of time.
+; Gives a reducer what a meter's counter rose by at each reading after the first. A fall of under a tenth is
+; a dip, and nothing is added until the old level is passed. A single 0, after which the counter is back,
+; is a stray. Any other fall is a reset to zero. It needs readings in order of time, none negative, and it
+; goes outside any windows or periods, as in (differences (by-month zone total)).
 (export differences (reducer)
   (Pure (-> ((Pure (-> (Units) (Reducer s r))))
             (Pure (-> (Units) (Reducer [(Option [Int Int]) s] r)))))
   (lambda (units)
-    (let (((Reducer first step finish) (reducer units)))
+    (let (((Reducer first step finish) (reducer (unless-trial units))))
       (Reducer
         [None first]
         (lambda (time value [previous state])
-          [(Some [time value])
-           (match previous
-             ((Some [before counted])
-               (step
-                 (check-order before time)
-                 (if (< value counted) value (- value counted))
-                 state))
-             (None state))])
+          (match previous
+            ((Some [before level])
+              (if (|| (< time before) (< value level))
+                (let (([next rise] (after-fall before level time value)))
+                  [(Some next) (step time rise state)])
+                (let ((stepped (step time (- value level) state))) [(Some [time value]) stepped])))
+            (None [(Some [time (not-negative value)]) state])))
         (lambda ([_ state]) (finish state))))))
+
+; A counter's next [time level], and its rise. While a 0 may yet prove a stray, the time is put off by
+; more than any time can be, so that the next reading comes here too and the usual one needs no third test.
+(defun after-fall (before level time value) (Pure (-> (Int Int Int Int) [[Int Int] Int]))
+  (let ((delay 0x1000000000000000000000000)
+        (after-zero (> before 0x800000000000000000000000))
+        (now (check-order (if after-zero (- before delay) before) time)))
+    (cond
+      ((>= (not-negative value) level) [[now value] (- value level)])
+      ((< (* 10 (- level value)) level) [[now level] 0])
+      ((&& (= value 0) (not after-zero)) [[(+ now delay) level] 0])
+      (else [[now value] value]))))
+
+(defun not-negative (value) (Pure (-> (Int) Int))
+  (if (< value 0)
+    (fail
+      "`differences` needs a counter, which is never negative: for one that counts down from zero, put (mapping (lambda (_ value) (- value)) ...) around it")
+    value))
+
+; In a program that has `differences`, the linker makes windows, groups and periods call this first.
+; A reducer cannot be looked into, so it is made once with Units that no series has, which `differences` refuses.
+(defun refuse-differences (reducer) (Pure (-> ((Pure (-> (Units) (Reducer s r)))) (Reducer s r)))
+  (reducer (Units (trial-per-second) 1)))
+
+(defun trial-per-second () (Pure (-> () Int)) 1000003)
+
+(defun unless-trial (units) (Pure (-> (Units) Units))
+  (if (= (ticks units 1) (trial-per-second))
+    (fail
+      "`differences` inside a window, a group or a period would lose the step across each boundary: put it outside, as in (differences (by-month zone total))")
+    units))
 
 ; The pauses of more than so many seconds, as '([before after]): the stored times of the readings around
 ; each. It needs readings in order of time.
@@ -195,12 +249,14 @@
             (Pure (-> (Units) (Reducer [Window s] r)))))
   (lambda (units)
     (let ((span (ticks units (lasting seconds)))
-          ((Reducer first step finish) (reducer (computed-units units))))
+          (fine (fine-units units))
+          (store (storing fine))
+          ((Reducer first step finish) (reducer fine)))
       (Reducer
         [(empty-window) first]
         (lambda (time value [before state])
           (let ((window (slide span time value before)))
-            [window (step time (computed (summary units window)) state)]))
+            [window (step time (store (summary units window)) state)]))
         (lambda ([_ state]) (finish state))))))
 
 ; Gives a reducer, in place of each value, the mean of the window (time - seconds, time] up to that reading.
@@ -253,9 +309,11 @@
           (join $f)
           (units (units-for (time-decimals name) (decimals name)))
           (other-units (units-for 0 (decimals other-name)))
-          ((Reducer first step finish) ($reducer (computed-units units))))
+          (fine (fine-units units))
+          (store (storing fine))
+          ((Reducer first step finish) ($reducer fine)))
       (finish
         (fold-pairs name other-name
           (lambda (time x y state)
-            (step time (computed (join (real units x) (real other-units y))) state))
+            (step time (store (join (real units x) (real other-units y))) state))
           first)))))

@@ -19,14 +19,16 @@
             (Pure (-> (Units) (Reducer [Int '(Float) s] r)))))
   (lambda (units)
     (let ((taps (length weights))
-          ((Reducer first step finish) (reducer (computed-units units))))
+          (fine (fine-units units))
+          (store (storing fine))
+          ((Reducer first step finish) (reducer fine)))
       (Reducer
         [-0x8000000000000000 Nil first]
         (lambda (time value [previous earlier state])
           (let ((recent (take taps (Cons (real units value) earlier))))
             [(check-order previous time)
              recent
-             (step time (computed (dot weights recent 0.0)) state)]))
+             (step time (store (dot weights recent 0.0)) state)]))
         (lambda ([_ _ state]) (finish state))))))
 
 (defun dot (xs ys so-far) (Pure (-> ('(Float) '(Float) Float) Float))
