@@ -69,7 +69,7 @@ def prepared_request(
     source: Any, values: Mapping[str, object] | None, offers: Callable[[str], bool]
 ) -> Prepared:
     if values is None and _is_plain(source):
-        return Prepared(source_bytes(source, "a request"), lambda error: error)
+        return Prepared(source_bytes(source, "a request"), _with_import_hint)
     from baremetalisp.libraries import prepare
 
     return _prepared(prepare(source, values, offers=offers))
@@ -77,10 +77,18 @@ def prepared_request(
 
 def prepared_api(api: Any) -> Prepared:
     if _is_plain(api):
-        return Prepared(source_bytes(api, "an API"), lambda error: error)
+        return Prepared(source_bytes(api, "an API"), _with_import_hint)
     from baremetalisp.libraries import prepare_api
 
     return _prepared(prepare_api(api))
+
+
+def _with_import_hint(error: BLispError) -> BLispError:
+    """Source with no import needs no placing, but may miss a library's name."""
+    from baremetalisp.libraries.hints import unknown_name_hint
+
+    error.hint = unknown_name_hint(error, has_imports=False)
+    return error
 
 
 def _is_plain(source: object) -> bool:

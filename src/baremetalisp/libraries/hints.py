@@ -21,11 +21,11 @@ _REDUCERS: Final = {
 }
 
 
-def home_of(name: str) -> str | None:
+def _home_of(name: str) -> str | None:
     """Return the library to import for a name."""
-    from baremetalisp.libraries.linker.units import LIBRARIES, library
+    from baremetalisp.libraries.linker.units import library_with
 
-    home = next((each for each in LIBRARIES if any(name == key.text for key in library(each).public)), None)
+    home = library_with(name)
     # `over` is of no use without a reducer, and `stats` has both.
     return "stats" if home == "reducer" else home
 
@@ -40,7 +40,7 @@ def unknown_name_hint(error: BLispError, has_imports: bool) -> str:
         return 'give --time-zone, or values={"zone": ...} in Python, or write (utc) for zone'
     if has_imports and name in _REDUCERS:
         ours = f"the libraries call that reducer {_REDUCERS[name]}"
-    elif home := home_of(name):
+    elif home := _home_of(name):
         ours = f"{name} is in a library: start with (import {home})"
     else:
         return error.hint

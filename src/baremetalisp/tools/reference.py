@@ -6,7 +6,7 @@
 import textwrap
 from typing import NamedTuple
 
-from baremetalisp.libraries.linker.units import LIBRARIES, Form, Unit, library
+from baremetalisp.libraries.linker.units import LIBRARIES, Form, Unit, library, library_with
 from baremetalisp.secure.lang.read.syntax import Node, round_items
 
 
@@ -58,10 +58,6 @@ def entries(unit: Unit) -> list[Entry]:
     """
     forms = dict.fromkeys(unit.public.values())
     return [entry_for(form) for form in forms if form.keyword != "data" or unit is library("reducer")]
-
-
-def library_with(name: str) -> str | None:
-    return next((each for each in LIBRARIES if any(name == key.text for key in library(each).public)), None)
 
 
 def overview() -> str:

@@ -12,12 +12,11 @@ from baremetalisp.host.results import Outcome
 from baremetalisp.host.source_text import Form, split_forms
 from baremetalisp.libraries.linker.linking import Linked, link
 from baremetalisp.libraries.linker.reading import read_forms
-from baremetalisp.libraries.linker.units import IMPORT, folder_of
+from baremetalisp.libraries.linker.units import IMPORT, folder_of, library_with
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.libraries.program import File, PlacedError, Program
 from baremetalisp.secure.lang.read.keywords import SPECIAL_FORMS
 from baremetalisp.secure.lang.read.syntax import Atom, round_items
-from baremetalisp.tools.reference import library_with
 
 # A request needs an expression, even to have only its definitions checked.
 _NOTHING: Final = "\n[]"

@@ -101,6 +101,10 @@ def library(name: str) -> Unit:
     return own_file(FOLDER / f"{name}.lisp")
 
 
+def library_with(name: str) -> str | None:
+    return next((each for each in LIBRARIES if any(name == key.text for key in library(each).public)), None)
+
+
 class Loader:
     """Reads each imported file once. `unsaved` has an editor's texts, which come before those on disk."""
 
