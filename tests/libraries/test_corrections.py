@@ -83,6 +83,7 @@ def test_resampling_fills_an_empty_window(asker):
     [
         "(over-list (over s readings) peak-frequency)",
         "(over-list (take 32 (over s 0 2000000000 (fir '(1.0) readings))) peak-frequency)",
+        "(over s (then readings (lambda (points) (over-list (drop 32 points) peak-frequency))))",
         "(over-list (over-list (over-joined s s + readings) readings) peak-frequency)",
         "(over-list (map (lambda ([t v]) [t (* v 2.0)]) (over s readings)) peak-frequency)",
         "(let ((a (over s readings)) (s 1) (b (drop 32 a))) ((lambda () (over-list b peak-frequency))))",

@@ -1,7 +1,7 @@
 """Edits that give a library function what its type cannot carry. Only a program that needs one pays for it.
 
 - A window or a period refuses `differences` inside it, which would lose the step across each boundary.
-- `over-list` is told the time decimals of a list that came from `readings`, whose times are as stored.
+- `over-list` is told the `Units` of a list that came from `readings`, whose times are as stored.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -68,7 +68,7 @@ _Parts = tuple[str | Use | Node, ...]
 class _StoredTimes:
     """Follows lists from `readings` to `over-list` within one form.
 
-    `known` maps each variable that holds such a list to an expression for its time decimals.
+    `known` maps each variable that holds such a list to an expression for its `Units`.
     """
 
     def __init__(self, scopes: Scopes, form: Form) -> None:
@@ -107,34 +107,52 @@ class _StoredTimes:
             self._walk(items[1], known)
             for arm in filter(None, map(round_items, items[2:])):
                 self._walk(arm[-1], _without(known, arm[0]))
+        elif self._library_name(node) == "then" and len(items) == 3 and self._gives_readings(items[1]):
+            self._walk(items[1], known)
+            self._walk_then(items[0], items[2], known)
         else:
             if self._library_name(node) == "over-list" and len(items) == 3:
-                self._settle(items[0], self._time_places(items[1], known), items[2])
+                self._settle(items[0], self._units_of(items[1], known), items[2])
             for item in items:
                 self._walk(item, known)
 
-    def _settle(self, head: Node, places: _Parts | None, reducer: Node) -> None:
+    def _walk_then(self, head: Node, function: Node, known: Mapping[str, _Parts]) -> None:
+        """In `(then readings (lambda (points) ...))`, the list has the units that the reducer is given."""
+        match round_items(function):
+            case [Symbol(name="lambda"), Group(items=[Symbol() as points]), body]:
+                variable, edits_before = f"units/{function.start}", len(self._edits)
+                self._walk(body, {**known, points.name: (variable,)})
+                if len(self._edits) > edits_before:
+                    self._edits += [
+                        Edit(head, (_in_reducer("then/stored"),)),
+                        Edit(Span(function.start, function.start), (f"(lambda ({variable}) ",)),
+                        Edit(Span(function.end, function.end), (")",)),
+                    ]
+            case _:
+                self._walk(function, known)
+
+    def _settle(self, head: Node, units: _Parts | None, reducer: Node) -> None:
         if self._is_timeless(reducer):
             self._settled.add(head)
-        elif places is not None:
+        elif units is not None:
             self._settled.add(head)
-            self._edits.append(Edit(head, (_in_reducer("over-list/stored"), " ", *places)))
+            self._edits.append(Edit(head, (_in_reducer("over-list/stored"), " ", *units)))
 
     def _bind(self, binding: Node, known: Mapping[str, _Parts]) -> Mapping[str, _Parts]:
-        """The decimals get a variable beside the list's, since a lambda further in may not ask the store."""
+        """The units get a variable beside the list's, since a lambda further in may not ask the store."""
         match round_items(binding):
             case [pattern, subject]:
                 self._walk(subject, known)
-                places = self._time_places(subject, known)
-                if places is None or not isinstance(pattern, Symbol):
+                units = self._units_of(subject, known)
+                if units is None or not isinstance(pattern, Symbol):
                     return _without(known, pattern)
-                variable = f"time-places/{binding.start}"
-                self._edits.append(Edit(Span(binding.start, binding.start), (f"({variable} ", *places, ")")))
+                variable = f"units/{binding.start}"
+                self._edits.append(Edit(Span(binding.start, binding.start), (f"({variable} ", *units, ")")))
                 return {**known, pattern.name: (variable,)}
         return known
 
-    def _time_places(self, points: Node, known: Mapping[str, _Parts]) -> _Parts | None:
-        """Return an expression for the time decimals of a list, if it is known to come from `readings`."""
+    def _units_of(self, points: Node, known: Mapping[str, _Parts]) -> _Parts | None:
+        """Return an expression for the `Units` of a list, if it is known to come from `readings`."""
         if isinstance(points, Symbol):
             return known.get(points.name)
         items, name = round_items(points) or [], self._library_name(points)
@@ -142,14 +160,15 @@ class _StoredTimes:
             return None
         if name in ("over", "over-joined") and self._gives_readings(items[-1]):
             is_plain = isinstance(items[1], Atom | Symbol)
-            return ("(", _in_reducer("time-decimals"), " ", items[1], ")") if is_plain else None
+            units = ("(", _in_reducer("units-for"), " (", _in_reducer("time-decimals"), " ", items[1], ") 0)")
+            return units if is_plain else None
         if name == "over-list" and self._gives_readings(items[-1]):
-            return self._time_places(items[1], known)
+            return self._units_of(items[1], known)
         head = items[0]
         if not isinstance(head, Symbol) or head not in self._free or self._free[head] is not None:
             return None
         keeps_times = head.name in _SELECT_ITEMS or (head.name == "map" and _keeps_time(items[1]))
-        return self._time_places(items[-1], known) if keeps_times else None
+        return self._units_of(items[-1], known) if keeps_times else None
 
     def _gives_readings(self, reducer: Node) -> bool:
         name, items = self._library_name(reducer), round_items(reducer)
@@ -178,7 +197,7 @@ def _names_in(node: Node) -> set[str]:
 
 def _without(known: Mapping[str, _Parts], pattern: Node) -> Mapping[str, _Parts]:
     bound = _names_in(pattern)
-    return {name: places for name, places in known.items() if name not in bound}
+    return {name: units for name, units in known.items() if name not in bound}
 
 
 def _ignores_time(function: Node) -> bool:

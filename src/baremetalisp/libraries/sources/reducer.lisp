@@ -36,9 +36,9 @@
   (over-points 1 points reducer))
 
 ; The linker calls this in place of `over-list` where the points are a series' own readings.
-(defun over-list/stored (time-places points reducer)
-  (Pure (-> (Int '([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
-  (over-points (unwrap-or (pow 10 time-places) 1) points reducer))
+(defun over-list/stored (units points reducer)
+  (Pure (-> (Units '([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))
+  (over-points (ticks units 1) points reducer))
 
 ; The linker calls this one where they might be. A time after the year 2286 is then not in seconds.
 (defun over-list/checked (points reducer)
@@ -97,6 +97,12 @@
   (lambda (units)
     (let (((Reducer first step finish) (reducer units)))
       (Reducer first step (lambda (state) (f (finish state)))))))
+
+; The linker calls this in place of `then` where f gives readings to `over-list`, and so needs their Units.
+(defun then/stored (reducer f)
+  (Pure (-> ((Pure (-> (Units) (Reducer s r))) (Pure (-> (Units) (Pure (-> (r) q)))))
+            (Pure (-> (Units) (Reducer s q)))))
+  (lambda (units) ((then reducer (f units)) units)))
 
 ; Gives (Some result), or None if there are fewer than n readings, for which the reducer might fail.
 (export at-least (n reducer)
