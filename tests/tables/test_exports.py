@@ -155,6 +155,20 @@ def test_a_later_table_without_the_column_is_passed_over_until_it_comes_back(oth
     assert found == TWO_ROWS and 'lacks "temp"' in " ".join(table.notes)
 
 
+@pytest.mark.parametrize("time", ["date", None])
+def test_a_summary_below_the_table_is_passed_over(time):
+    table, found = read(f"date,temp\n{A},1\n{B},2\n\nSummary\nLeast,Most,Usual\n1,2,1.5\n", time=time)
+    assert [value for _, value in found] == [1, 2] and "2 lines (6, 7)" in " ".join(table.notes)
+
+
+def test_reading_goes_on_below_a_narrow_remark():
+    assert readings(f"date,temp,rh\n{A},1,4\n\npower lost,restarted\n{B},2,4\n") == TWO_ROWS
+
+
+def test_settings_are_passed_over_above_a_table_with_no_times():
+    assert readings("Gain:,1,2\nMode:,Sum,Mean\n5,6,7\n5,6,8\n", column="#3", time=None) == [(0, 7), (1, 8)]
+
+
 def test_a_remark_among_the_readings_does_not_hide_the_rest():
     assert refusal(f"date,temp\n{A},1\n\npower lost,restarted\n{B},2\n").line == 4
 

@@ -29,7 +29,9 @@ _DATE: Final = re.compile(
                               | [^\W\d]{3,9}\.?\ +\d\d?,?\ \d\d )""",
     re.VERBOSE,
 )
-TIME_TITLE: Final = re.compile(r"time|date|zeit|datum|fecha|heure|hora|UTC|GMT|日時|日付|时间", re.IGNORECASE)
+_TIME_TITLE: Final = re.compile(
+    r"time|date|zeit|datum|fecha|heure|hora|UTC|GMT|日時|日付|时间", re.IGNORECASE
+)
 _PERIOD_TITLE: Final = re.compile(
     r"(?:month|day|week|quarter|hour|monat|tag|mois|jour|mes|maand|月)s?|", re.IGNORECASE
 )
@@ -205,13 +207,14 @@ def _is_time(cell: Cell) -> bool:
 
 
 def _below_settings(rows: Sequence[Row], index: int) -> Sequence[Row]:
-    """Drop the lines such as "Gain:,1,2" above the first row that has a time and a value."""
-    readings = (row for row in rows if _has_number(row[1], index) and any(map(_is_time, row[1])))
-    start, first = next((row for row in readings if not _is_labelled(row[1])), (0, []))
+    """Drop the lines such as "Gain:,1,2" above the first row that has a value, and a time if any has."""
+    readings = [row for row in rows if _has_number(row[1], index) and not _is_labelled(row[1])]
+    timed = next((row for row in readings if any(map(_is_time, row[1]))), None)
+    start, first = timed or next(iter(readings), (0, []))
     above = [row for row in rows if row[0] < start]
-    if not above:
+    if not above or (timed is None and not any(_is_labelled(cells) for _, cells in above)):
         return rows
-    place = list(map(_is_time, first)).index(True)
+    place = list(map(_is_time, first)).index(True) if timed else 0
     settings = [
         line
         for line, cells in above
@@ -223,7 +226,7 @@ def _below_settings(rows: Sequence[Row], index: int) -> Sequence[Row]:
         return rows
     # Below a header, such lines are further rows of it.
     wide = (cells for line, cells in above if line <= settings[-1] and len(cells) >= len(first))
-    if any(TIME_TITLE.search(str(cells[place])) and _may_be_titles(cells) for cells in wide):
+    if any(_TIME_TITLE.search(str(cells[place])) and _may_be_titles(cells) for cells in wide):
         return rows
     return [row for row in rows if row[0] > settings[-1]]
 

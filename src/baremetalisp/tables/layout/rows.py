@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, is_blank, is_missing, plain, quoted, skip_hint
@@ -11,7 +11,6 @@ from baremetalisp.tables.formats.grid import column_of, widths_of
 from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.layout.cuts import Cuts
 from baremetalisp.tables.layout.header import (
-    TIME_TITLE,
     Header,
     bare_title,
     has_columns,
@@ -30,8 +29,19 @@ _SUMMARIES: Final = re.compile(
 _ZONE_REMARK: Final = re.compile(
     r"time.?zone|zeitzone|utc.?offset|\btz(?:_cd)?\b|(?:UTC|GMT) ?[-+]\d", re.IGNORECASE
 )
+_TITLE_OF_TIMES: Final = re.compile(
+    r"(?:date|day|time|timestamp|period|month|zeit|datum|fecha)(?:(?:and)?(?:time|uhrzeit))?"
+)
 _FURTHER_HEADER_ROWS: Final = 20
 _ABOVE: Final = "passed over above the table"
+
+
+class _OtherTable(NamedTuple):
+    """A later table that lacks a wanted column."""
+
+    line: int  # of its header
+    width: int
+    is_sure: bool  # or else that header may only be a remark among the readings
 
 
 class Layout:
@@ -62,7 +72,7 @@ class Layout:
         self.values = [self.columns[name] for name in options.columns]
         self.time_titles = tuple(column.name for column in self.times)
         self.further_rows: list[int] | None = []  # the header's, until a reading follows it
-        self._other_table: Header | None = None  # while its rows go by
+        self._other_table: _OtherTable | None = None  # while its rows go by
 
     def is_value(self, cell: Cell) -> bool:
         return is_number(cell) or self._states.code(cell) is not None
@@ -154,10 +164,10 @@ class Layout:
         above = None if has_time else self._above.get(_label(cells))
         if above and (cells == above or (_label(cells) and (self.times or not has_value))):
             return "passed over as the title of a later table"
-        if not (has_value and has_time) and self._heads_other_table(line, cells, has_value):
-            self._other_table = Header(line, cells, line + 1)
-        elif self._other_table is not None and has_value and has_time and self._is_own_width(cells):
-            self._other_table = None
+        if not (has_value and has_time):
+            self._other_table = self._table_headed_by(line, cells, has_value) or self._other_table
+        if self._other_table is not None and has_value and (has_time or not self.times):
+            self._end_other_table(self._other_table, line, len(cells))
         if self._other_table is not None:
             wanted = quoted(self.values[0].name or self._options.column)
             return (
@@ -170,31 +180,36 @@ class Layout:
             return "taken for more of the header, such as its units"
         return None
 
-    def _heads_other_table(self, line: int, cells: list[Cell], has_value: bool) -> bool:
-        """Whether a row below the readings is a header, though not one with the wanted columns."""
+    def _table_headed_by(self, line: int, cells: list[Cell], has_value: bool) -> _OtherTable | None:
+        """The table that starts here, if a row below the readings is a header without the wanted columns."""
         if self.further_rows is not None:
-            return False
+            return None
         if self._repeats_corner(cells):
-            return True
+            return _OtherTable(line, len(cells), is_sure=True)
         titles = [cell for cell in cells if cell != ""]
         if has_value or len(titles) < 2 or any(kind_of(title) != "text" for title in titles):
-            return False
+            return None
         # A word that the readings have too, such as a sensor's name, is no title.
         own = set(map(bare_title, self.header.cells)) - set(map(bare_title, self._cuts.previous or ())) - {""}
-        if not own.isdisjoint(map(bare_title, titles)):
-            return True
-        # With no title in common, it must not be a mere remark among the readings.
-        is_apart = line > self._last_full_line + 1 and len(titles) == len(cells)
-        return bool(self.times) and is_apart and any(TIME_TITLE.search(str(title)) for title in titles)
+        is_sure = not own.isdisjoint(map(bare_title, titles))
+        is_sure |= bool(self.times and _TITLE_OF_TIMES.fullmatch(bare_title(titles[0])))
+        is_apart = line > self._last_full_line + 1 and self._other_table is None
+        return _OtherTable(line, len(cells), is_sure) if is_sure or is_apart else None
+
+    def _end_other_table(self, other: _OtherTable, line: int, width: int) -> None:
+        """Go back to reading if a row that could be a reading is not one of the other table's."""
+        if width == other.width and not other.is_sure:
+            self._other_table = None
+            message = f"line {other.line} may be the header of another table, to which line {line} belongs"
+            hint = f"if so, remove that table; if it is a remark, leave it out with --skip-line {other.line}"
+            raise BLispError("input", message, other.line, hint=hint)
+        if width != other.width and (not other.is_sure or other.width < width == len(self.header.cells)):
+            self._other_table = None
 
     def _repeats_corner(self, cells: list[Cell]) -> bool:
         """Whether a row starts as a header of numbers does, as "month;2025" below "month;2024"."""
         corner = self.header.cells[0]
         return cells[0] == corner and kind_of(corner) == "text" and has_data(self.header.cells)
-
-    def _is_own_width(self, cells: list[Cell]) -> bool:
-        assert self._other_table is not None
-        return len(self._other_table.cells) < len(cells) == len(self.header.cells)
 
     def _is_header(self, cells: list[Cell]) -> bool:
         names = self._options.names

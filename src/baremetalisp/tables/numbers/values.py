@@ -77,7 +77,7 @@ class ValueColumn:
     def observe(self, line: int, cell: Cell) -> Value:
         if self.is_missing(cell):
             return None
-        may_be_state = self.states.names or not str(cell)[-1].isdecimal()
+        may_be_state = self.states.names or (isinstance(cell, str) and not cell[-1].isdecimal())
         if may_be_state and (code := self._state(line, cell)) is not None:
             return str(code)
         try:

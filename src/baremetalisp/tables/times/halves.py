@@ -6,6 +6,7 @@ from typing import Final
 # Each pair is AM and PM, without points and spaces.
 _AFTER_CLOCK: Final = """
     dop/odp dop/pop dopol/odpol vorm/nachm vm/nm fm/em ap/ip de/du öö/ös pd/md fh/eh priekšp/pēcp
+    el/pl rn/in yb/yh пробед/слобед проб/слоб преподне/поподне prepodne/popodne
     priešpiet/popiet pg/ptg sáng/chiều πμ/μμ дп/пп ص/م قظ/بظ 上午/下午 午前/午後 오전/오후 पूर्वाह्न/अपराह्न
 """
 _BEFORE_CLOCK: Final = "de/du öö/ös πμ/μμ ص/م 上午/下午 午前/午後 오전/오후"
