@@ -8,7 +8,7 @@ import pytest
 from support.tables import read
 
 from baremetalisp.errors import BLispError
-from baremetalisp.tables.layout.rows import Layout
+from baremetalisp.tables.layout.rows import TableLayout
 
 FORMS = [
     "%Y-%m-%d %H:%M:%S",
@@ -62,8 +62,10 @@ def test_the_quick_way_agrees_with_the_careful_way(seed):
     choices = chance.choice(
         [{}, {"time": None}, {"where": (("id", "a"),)}, {"missing": ("-9999",)}, {"time_zone": "Asia/Tokyo"}]
     )
-    with mock.patch.object(Layout, "passed", autospec=True, side_effect=Layout.passed) as passed:
+    with mock.patch.object(
+        TableLayout, "note_regular_block", autospec=True, side_effect=TableLayout.note_regular_block
+    ) as passed:
         quick = outcome(text, choices)
     assert passed.called or isinstance(quick, int)
-    with mock.patch.object(Layout, "is_regular", return_value=False):
+    with mock.patch.object(TableLayout, "is_regular", return_value=False):
         assert outcome(text, choices) == quick

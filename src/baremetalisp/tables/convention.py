@@ -22,7 +22,7 @@ class Doubt:
     conventions: tuple[int, int]
 
 
-class Elimination(Generic[T]):
+class ViableConventions(Generic[T]):
     """Every cell rules out the conventions under which it is invalid."""
 
     def __init__(

@@ -16,13 +16,13 @@ from baremetalisp.tables.layout.cuts import (
     may_lack_digits,
 )
 from baremetalisp.tables.layout.header import PREVIEW_ROWS, has_data
-from baremetalisp.tables.layout.rows import Layout, refuse_summary
-from baremetalisp.tables.layout.selection import Where
+from baremetalisp.tables.layout.rows import TableLayout, refuse_summary
+from baremetalisp.tables.layout.selection import RowFilter
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.values import Value, ValueColumn
 from baremetalisp.tables.options import Options
-from baremetalisp.tables.times.parsing import Moment
-from baremetalisp.tables.times.time_column import TimeColumn, Times, gathered
+from baremetalisp.tables.times.parsing import ParsedTime
+from baremetalisp.tables.times.time_column import TimeColumn, Times, times_by_convention
 
 # Called with the error of a line that cannot be read. If it returns, the line is left out.
 Refuse: TypeAlias = Callable[[BLispError], None]
@@ -41,7 +41,7 @@ class Batch(NamedTuple):
     lines: Sequence[int]
     times: Times | None
     values: list[list[Value]]  # for each column
-    idle: Sequence[int]  # the indexes of the rows that have no value at all
+    without_value: Sequence[int]  # the indexes of the rows that have no value at all
 
 
 class Reader:
@@ -49,10 +49,10 @@ class Reader:
         self, sheet: Sheet, options: Options, notes: Notes, refuses_short_rows: bool = False
     ) -> None:
         self._refuses_short_rows = refuses_short_rows
-        self.layout = layout = Layout(sheet, options, notes)
+        self.layout = layout = TableLayout(sheet, options, notes)
         self.values = [ValueColumn(column, options, notes) for column in layout.values]
         self.times = TimeColumn(layout.times, options, notes) if layout.times else None
-        self.where = Where(options.where)
+        self.where = RowFilter(options.where)
         self._skip_lines = options.skip_lines
         self._delimiter = sheet.delimiter
         self._notes = notes
@@ -101,27 +101,27 @@ class Reader:
             values = [
                 column.observe_all(lines, column_of(rows, column.column.index)) for column in self.values
             ]
-            idle = _idle(values)
+            without_value = _rows_without_value(values)
             times = None
             if self.times is not None and rows:
                 times = self.times.observe_all(lines, rows)
-                if times is None and idle:
+                if times is None and without_value:
                     return None
-                times = times or gathered(list(map(self.times.observe, lines, rows)))
+                times = times or times_by_convention(list(map(self.times.observe, lines, rows)))
             elif self.times is not None:
-                times = gathered([])
-            elif any(is_blank(rows[index]) for index in idle):
+                times = times_by_convention([])
+            elif any(is_blank(rows[index]) for index in without_value):
                 return None
         except BLispError:
             return None
         if len(rows) < len(block.rows):
             self._notes.count(_NOT_SELECTED, block.lines[mask.index(False)], len(block.rows) - len(rows))
-        self.layout.passed(block.lines[-1], block.rows[-1])
-        return Batch(lines, times, values, idle)
+        self.layout.note_regular_block(block.lines[-1], block.rows[-1])
+        return Batch(lines, times, values, without_value)
 
     def _read_rows(self, block: Block, refuse: Refuse) -> Batch:
         lines: list[int] = []
-        moments: list[Moment] = []
+        moments: list[ParsedTime] = []
         values: list[list[Value]] = [[] for _ in self.values]
         first_rows = self._first_rows(block)
         for line, row in zip(block.lines, block.rows, strict=True):
@@ -146,7 +146,12 @@ class Reader:
                 moments.append(moment)
             for column_values, value in zip(values, found, strict=True):
                 column_values.append(value)
-        return Batch(lines, None if self.times is None else gathered(moments), values, _idle(values))
+        return Batch(
+            lines,
+            None if self.times is None else times_by_convention(moments),
+            values,
+            _rows_without_value(values),
+        )
 
     def _first_rows(self, block: Block) -> list[Row]:
         """The first few rows that may be readings, unless an earlier block had one."""
@@ -185,7 +190,7 @@ class Reader:
         self._rows_seen += 1
         return cells
 
-    def _moment(self, line: int, cells: list[Cell]) -> Moment | None:
+    def _moment(self, line: int, cells: list[Cell]) -> ParsedTime | None:
         if all(column.is_missing(cells[column.column.index]) for column in self.values):
             return None if self.times is None else self.times.observe_without_value(line, cells)
         if self.times is None:
@@ -198,7 +203,7 @@ class Reader:
             raise
 
 
-def _idle(values: list[list[Value]]) -> list[int]:
+def _rows_without_value(values: list[list[Value]]) -> list[int]:
     if any(map(all, values)):
         return []
     return [index for index, row in enumerate(zip(*values, strict=True)) if not any(row)]

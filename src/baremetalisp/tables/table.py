@@ -23,7 +23,7 @@ from baremetalisp.tables.readings import Readings, Scale, paired
 from baremetalisp.tables.times.bare_clocks import BareClocks
 from baremetalisp.tables.times.parsing import LOCAL
 from baremetalisp.tables.times.time_column import TimeColumn, Times
-from baremetalisp.tables.times.timeline import Order, Stretch, universal
+from baremetalisp.tables.times.timeline import TimedRows, TimeSteps, universal
 
 # Called with a stage's name, how much of it is done, and its total.
 Progress: TypeAlias = Callable[[str, int, int], None]
@@ -95,7 +95,7 @@ class Table:
                 meanings, tails = batch.times
                 is_one = all(times is meanings[0] for times in meanings)
                 packed = [_packed(meanings[0])] * len(meanings) if is_one else meanings
-                self._unsettled.append((packed, tails, batch.idle))
+                self._unsettled.append((packed, tails, batch.without_value))
             for spool, values in zip(self._values, batch.values, strict=True):
                 spool.append(_joined(values))
             advanced()
@@ -113,18 +113,18 @@ class Table:
                 raise BLispError("input", message)
 
     def _settle_times(self, column: TimeColumn, hints: Hints) -> None:
-        def stretches() -> Iterator[Stretch]:
-            for lines, (meanings, tails, idle) in zip(self._lines, self._unsettled, strict=True):
-                yield Stretch(lines, *column.settled(lines, Times(meanings, tails)), idle)
+        def timed_rows() -> Iterator[TimedRows]:
+            for lines, (meanings, tails, without_value) in zip(self._lines, self._unsettled, strict=True):
+                yield TimedRows(lines, *column.settled(lines, Times(meanings, tails)), without_value)
 
-        as_written, order = Order(), Order()
+        as_written, order = TimeSteps(), TimeSteps()
         if column.zone is not None:
-            for stretch in stretches():
-                as_written.observe(stretch)
-        for stretch in universal(stretches(), column, as_written.newest_first, self._notes):
-            order.observe(stretch)
-            self._times.append(_packed(stretch.times))
-            if (line := self._reader.layout.zone_line) and column.zone is None and LOCAL in stretch.tails:
+            for rows in timed_rows():
+                as_written.observe(rows)
+        for rows in universal(timed_rows(), column, as_written.newest_first, self._notes):
+            order.observe(rows)
+            self._times.append(_packed(rows.times))
+            if (line := self._reader.layout.zone_line) and column.zone is None and LOCAL in rows.tails:
                 text = f"line {line} speaks of a time zone, but times with no offset were read as UTC"
                 self._notes.add(f"{text}; --time-zone says otherwise")
 

@@ -40,7 +40,8 @@ def open_delimited(
         found = [(delimiter, header) for delimiter, header in headers.items() if header is not None]
         if found:
             delimiter, header = max(
-                found, key=lambda pair: _fit(previews[pair[0]], pair[1].start - 1, len(pair[1].cells))
+                found,
+                key=lambda pair: _delimiter_score(previews[pair[0]], pair[1].start - 1, len(pair[1].cells)),
             )
             if options.delimiter is None:
                 _check_guess(previews[delimiter], header, delimiter, options, notes)
@@ -53,7 +54,7 @@ def open_delimited(
         raise BLispError("input", "this is neither a text file nor an .xlsx workbook")
     if len(faults) == len(encodings) * len(delimiters):
         raise faults[0]
-    rows = max((_preview(file, encodings[0], each, []) for each in delimiters), key=_likeliest_fit)
+    rows = max((_preview(file, encodings[0], each, []) for each in delimiters), key=_likeliest_score)
     raise missing_column(rows, options.names)
 
 
@@ -74,14 +75,14 @@ def _check_guess(rows: list[Row], header: Header, delimiter: str, options: Optio
         notes.add("commas were taken to part two columns; if they are decimal marks, give --delimiter ';'")
 
 
-def _fit(rows: list[Row], line: int, width: int) -> tuple[bool, int]:
+def _delimiter_score(rows: list[Row], line: int, width: int) -> tuple[bool, int]:
     """How well a delimiter suits: whether it splits the header, and how many rows it splits alike."""
     return width > 1, sum(1 for number, cells in rows if number > line and len(cells) == width)
 
 
-def _likeliest_fit(rows: list[Row]) -> tuple[bool, int]:
+def _likeliest_score(rows: list[Row]) -> tuple[bool, int]:
     header = likeliest_header(rows)
-    return (False, 0) if header is None else _fit(rows, header[0], len(header[1]))
+    return (False, 0) if header is None else _delimiter_score(rows, header[0], len(header[1]))
 
 
 def _preview(file: BinaryIO, encoding: str, delimiter: str, faults: list[BLispError]) -> list[Row]:

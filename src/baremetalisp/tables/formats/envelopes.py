@@ -25,7 +25,7 @@ class Wanted(NamedTuple):
     labels: Sequence[str] = ()  # those that tell sensors apart
 
 
-class Record(NamedTuple):
+class InnerRecord(NamedTuple):
     cells: dict[str, Cell]
     path: str  # of its list, or empty if it is the object itself
     source: dict[str, Any]  # the object that it was made of
@@ -36,7 +36,7 @@ class RecordList(NamedTuple):
     objects: list[dict[str, Any]]
 
 
-def unwrapped(outer: dict[str, Any], wanted: Wanted) -> list[Record]:
+def unwrapped(outer: dict[str, Any], wanted: Wanted) -> list[InnerRecord]:
     """Return the records of the list that has the wanted values, or else the object as one record.
 
     A wanted column that a record lacks is taken from the objects around it.
@@ -46,7 +46,7 @@ def unwrapped(outer: dict[str, Any], wanted: Wanted) -> list[Record]:
 
 def _records(
     outer: dict[str, Any], wanted: Wanted, path: str, inherited: dict[str, Cell], level: int
-) -> list[Record]:
+) -> list[InnerRecord]:
     lists: list[RecordList] = []
     beside = _without_lists(outer, wanted, path, lists, 1) if level <= _LEVELS else outer
     if lists:
@@ -60,7 +60,7 @@ def _records(
     cells = flattened(outer)
     if path:
         cells |= inherited | _wanted_cells(cells, wanted, path)
-    return [Record(cells, path, outer)]
+    return [InnerRecord(cells, path, outer)]
 
 
 def _choose_list(

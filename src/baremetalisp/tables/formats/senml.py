@@ -21,12 +21,12 @@ _EXACT: Final = decimal.Context(prec=1000, traps=[])
 def starts_pack(record: dict[str, Any]) -> bool:
     """Whether an array that starts with this object is SenML."""
     if any(label in record for label in ("bn", "bt", "bver")):
-        return record.keys() <= _LABELS or _misfit(record) is None
+        return record.keys() <= _LABELS or _mistyped_label(record) is None
     is_named = "n" in record and not _VALUES.isdisjoint(record) and record.keys() <= _LABELS
-    return is_named and _misfit(record) is None
+    return is_named and _mistyped_label(record) is None
 
 
-def _misfit(record: dict[str, Any]) -> str | None:
+def _mistyped_label(record: dict[str, Any]) -> str | None:
     """The first label whose value has the wrong type."""
     wrong = [label for label in _TEXTS if not isinstance(record.get(label, ""), str)]
     wrong += [label for label in _NUMBERS if not isinstance(record.get(label, Decimal()), Decimal)]
@@ -43,7 +43,7 @@ class Pack:
 
     def resolve(self, record: dict[str, Any]) -> dict[str, Any] | None:
         """Return the record with its bases applied, or None if it only sets bases."""
-        if label := _misfit(record):
+        if label := _mistyped_label(record):
             raise BadCell(f"has a SenML field {quoted(label)} of the wrong type")
         if label := next((label for label in record if label.endswith("_")), None):
             raise BadCell(f"has the SenML field {quoted(label)}, which a reader must understand")

@@ -15,7 +15,7 @@ _NUMBER: Final = re.compile(r"(-?\d*)([.,]\d*)?")
 _FIXED_WIDTH_TIME: Final = re.compile(r"\d{4}-\d\d-\d\d.*|\d{9,}|\d\d:\d\d.*|\d\d[./]\d\d[./]\d+ \d\d:.*")
 
 
-class Cuts:
+class CutRows:
     """Judges a row by the one before it. Only a row's last cell can have lost its end."""
 
     def __init__(self, notes: Notes) -> None:

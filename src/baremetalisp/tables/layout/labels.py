@@ -9,7 +9,7 @@ from typing import Final
 
 from baremetalisp.tables.cells import Block, Cell, Row, cell_content, plain, quoted
 from baremetalisp.tables.layout.header import PREVIEW_ROWS, is_position, kind_of, matching_columns
-from baremetalisp.tables.layout.rows import Layout
+from baremetalisp.tables.layout.rows import TableLayout
 
 ANY_WHERE: Final = "--where COLUMN=VALUE"
 _COLUMNS_TRIED: Final = 100
@@ -33,7 +33,7 @@ def sample_around(blocks: Iterable[Block], line: int) -> list[Row]:
 class Labels:
     """The cells of some rows in the columns that are not read, one of which may name each row's kind."""
 
-    def __init__(self, rows: Sequence[Row], layout: Layout) -> None:
+    def __init__(self, rows: Sequence[Row], layout: TableLayout) -> None:
         self._titles = layout.header.cells
         used = {column.index for column in layout.columns.values()}
         unused = islice((index for index in range(len(self._titles)) if index not in used), _COLUMNS_TRIED)
@@ -98,6 +98,6 @@ class Labels:
         return None
 
 
-def is_good_row(cells: Sequence[Cell], layout: Layout, is_value: Callable[[Cell], bool]) -> bool:
+def is_good_row(cells: Sequence[Cell], layout: TableLayout, is_value: Callable[[Cell], bool]) -> bool:
     has_time = all(kind_of(cells[column.index]) in ("date", "number") for column in layout.times[:1])
     return has_time and all(is_value(cells[column.index]) for column in layout.values)

@@ -9,7 +9,7 @@ from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import Block, Cell, is_blank, is_missing, plain, quoted, skip_hint
 from baremetalisp.tables.formats.grid import column_of, widths_of
 from baremetalisp.tables.formats.sheet import Sheet
-from baremetalisp.tables.layout.cuts import Cuts
+from baremetalisp.tables.layout.cuts import CutRows
 from baremetalisp.tables.layout.header import (
     Header,
     bare_title,
@@ -44,7 +44,7 @@ class _OtherTable(NamedTuple):
     is_sure: bool  # or else that header may only be a remark among the readings
 
 
-class Layout:
+class TableLayout:
     """A table may start again below itself, with a header that has other columns or another order."""
 
     def __init__(self, sheet: Sheet, options: Options, notes: Notes) -> None:
@@ -54,17 +54,17 @@ class Layout:
         self._has_only_records = sheet.has_only_records
         self._first = sheet.header
         self._above: dict[str, list[Cell]] = {}  # the rows above the first header, by their labels
-        self._cuts = Cuts(notes)
+        self._cuts = CutRows(notes)
         self._states = States(options.states)
         self._last_full_line = 0  # of the latest reading with several cells
-        self._adopt(sheet.header)
+        self._use_header(sheet.header)
         # A line above the table, or a column of it, that speaks of a time zone.
         others = (str(cell) for cell in sheet.header.cells if plain(str(cell)) not in self.time_titles)
         self.zone_line = sheet.header.line if any(map(_ZONE_REMARK.search, others)) else 0
         if any(is_position(name) for name in options.columns) and has_data(sheet.header.cells):
             notes.add(f"line {sheet.header.line} was taken for the header, although it has numbers")
 
-    def _adopt(self, header: Header) -> None:
+    def _use_header(self, header: Header) -> None:
         options = self._options
         self.header = header
         self.columns = {name: header.column(name) for name in options.names}
@@ -116,7 +116,7 @@ class Layout:
         titles = {self.header.cells[self.columns[name].index] for name, _ in self._options.where}
         return not self._has_only_records and not titles.isdisjoint(chain.from_iterable(rows))
 
-    def passed(self, line: int, cells: list[Cell]) -> None:
+    def note_regular_block(self, line: int, cells: list[Cell]) -> None:
         """Take note of the last row of a regular block."""
         self._last_full_line = line
         self._cuts.previous = cells
@@ -157,7 +157,7 @@ class Layout:
                 self.zone_line = self.zone_line or line
             return _ABOVE
         if cells == self.header.cells or (not (has_value and has_time) and self._is_header(cells)):
-            self._start_again(line, cells)
+            self._change_header(line, cells)
             return "passed over as a later header"
         if self._is_comment(cells, has_value):
             return "passed over as a comment"
@@ -224,7 +224,7 @@ class Layout:
         shared = set(map(bare_title, cells)) & set(map(bare_title, self.header.cells)) - {""}
         return bool(shared) and self.further_rows is None
 
-    def _start_again(self, line: int, cells: list[Cell]) -> None:
+    def _change_header(self, line: int, cells: list[Cell]) -> None:
         header = Header(line, cells, line + 1)
         for name, old in self.columns.items():
             new = header.column(name)
@@ -235,7 +235,7 @@ class Layout:
             if old.name and new.name != old.name and old in self.values:
                 change = f"{quoted(old.name)} becomes {quoted(new.name)}"
                 self._notes.add(f"on line {line} {change}; the values were not converted", change)
-        self._adopt(header)
+        self._use_header(header)
 
     def _is_comment(self, cells: list[Cell], has_value: bool) -> bool:
         first = cells[0]

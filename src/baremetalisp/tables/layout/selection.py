@@ -41,7 +41,7 @@ def missing_test(words: Sequence[str], states: Sequence[str] = ()) -> Callable[[
     return test
 
 
-class Where:
+class RowFilter:
     """A row must match in every column that is named, and in each one any of its values will do."""
 
     def __init__(self, conditions: Sequence[tuple[str, str]]) -> None:

@@ -10,7 +10,7 @@ from typing import Final, TypeAlias, cast
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, Column, nines, quoted, skip_hint
-from baremetalisp.tables.convention import Elimination
+from baremetalisp.tables.convention import ViableConventions
 from baremetalisp.tables.layout.selection import missing_test
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import (
@@ -53,7 +53,7 @@ class ValueColumn:
         self.is_missing = missing_test(options.missing, options.states)
         chosen = None if options.decimal_mark is None else DECIMAL_MARKS.index(options.decimal_mark)
         hint = "write every value with the same decimal mark"
-        self.marks = Elimination[Number](len(DECIMAL_MARKS), _describe_marks, chosen, hint)
+        self.marks = ViableConventions[Number](len(DECIMAL_MARKS), _describe_marks, chosen, hint)
         self._options = options
         self._notes = notes
         self._decimals = [0, 0]  # the most that any value has, under each mark

@@ -30,7 +30,7 @@ _UNITS: Final = {
 _SECONDS: Final = re.compile(r"unix|epoch|(?<![a-z])(?:s|secs?|seconds)(?![a-z])", re.IGNORECASE)
 
 
-class Counts:
+class BareNumbers:
     """Bare numbers are read as Unix seconds. This notices when they may be something else."""
 
     def __init__(self) -> None:
@@ -90,7 +90,7 @@ def needs_plus(text: str, is_first: bool) -> bool:
     return is_first and (is_late or int(whole) in _SPREADSHEET_DAYS)
 
 
-class Dashes:
+class DashedClocks:
     """Tells whether the 08:00 in "07:00-08:00" ends a period or is an offset from UTC."""
 
     def __init__(self) -> None:

@@ -14,7 +14,7 @@ from baremetalisp.tables.numbers.parsing import as_text, number_meanings
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times.dates import days_since_1970
 from baremetalisp.tables.times.halves import with_english_half
-from baremetalisp.tables.times.patterns import Pattern
+from baremetalisp.tables.times.patterns import TimePattern
 from baremetalisp.tables.times.zones import DAY, HOUR, SECOND, Zone
 
 # A column's convention is one of the date orders, or else that it counts seconds.
@@ -75,7 +75,7 @@ _BETWEEN: Final = re.compile(
 _DURATION: Final = re.compile(r"P(?:T?\d+[YMWDHS])+")
 
 
-class Moment(NamedTuple):
+class ParsedTime(NamedTuple):
     meanings: Meanings[int]  # under each convention
     tail: int
 
@@ -94,9 +94,9 @@ class TimeParser:
         self._zone = zone
         self._excel_unit = 10**6 if options.time_decimals else SECOND
         is_pattern = self._format is not None and "%" in self._format
-        self._pattern = Pattern(self._format or "", options.year) if is_pattern else None
+        self._pattern = TimePattern(self._format or "", options.year) if is_pattern else None
 
-    def parse(self, cell: Cell) -> Moment:
+    def parse(self, cell: Cell) -> ParsedTime:
         text = (
             cell_content(cell)
             if isinstance(cell, str)
@@ -110,15 +110,15 @@ class TimeParser:
             return self._counted(text, self._format)
         if self._pattern is not None:
             moment, name = self._pattern.parse(text)
-            return self._in_named_zone(_exact(moment, conventions=4), name)
+            return self._in_named_zone(_from_datetime(moment, conventions=4), name)
         name = None
         if not _PLAINLY_ISO.fullmatch(text):
             text = with_english_half(text)
         if self._zone is not None and (match := self._zone.abbreviations.search(text)):
             name, text = match[1], self._zone.abbreviations.sub("", text)
-        return self._in_named_zone(self._unnamed(text), name)
+        return self._in_named_zone(self._without_zone_name(text), name)
 
-    def _in_named_zone(self, moment: Moment, name: str | None) -> Moment:
+    def _in_named_zone(self, moment: ParsedTime, name: str | None) -> ParsedTime:
         zone = self._zone
         if name is None or moment.tail == UNIVERSAL or (zone is not None and name == zone.name):
             return moment
@@ -130,28 +130,28 @@ class TimeParser:
                 f"names the zone {name}, and such names mean different offsets in different countries", hint
             )
         times = (None if time is None else time - zone.named_offset(name, time) for time in moment.meanings)
-        return Moment(tuple(times), UNIVERSAL)
+        return ParsedTime(tuple(times), UNIVERSAL)
 
-    def _unnamed(self, text: str) -> Moment:
+    def _without_zone_name(self, text: str) -> ParsedTime:
         if dashed := _DASHED.fullmatch(text):
-            start = self._single(dashed[1])
+            start = self._one_time(dashed[1])
             if dashed["long"] or dashed["mark"] == "." or self._format == PERIOD_FORMAT:
                 self.saw_period = True
                 return start
-            return Moment(start.meanings, int(dashed[4]) * HOUR + int(dashed[5]) * 60 * SECOND)
+            return ParsedTime(start.meanings, int(dashed[4]) * HOUR + int(dashed[5]) * 60 * SECOND)
         if between := _BETWEEN.search(text):
             with suppress(BadCell):
                 return self._period(text[: between.start()], text[between.end() :])
-        return self._single(text)
+        return self._one_time(text)
 
-    def _period(self, first: str, second: str) -> Moment:
+    def _period(self, first: str, second: str) -> ParsedTime:
         """The start of "A to B". An offset or a PM that only B has holds for both."""
         (_, opening), (date, closing) = _split(first), _split(second)
         if opening is None and closing is not None and not date:
-            return self._single(f"{first} {second}")  # only a dash between a date and its time
-        start = self._single(first)
+            return self._one_time(f"{first} {second}")  # only a dash between a date and its time
+        start = self._one_time(first)
         if date and not _DURATION.fullmatch(second):
-            self._single(second)
+            self._one_time(second)
         self.saw_period = True
         if opening is None or closing is None:
             return start
@@ -162,34 +162,34 @@ class TimeParser:
             return shifted(start, -closing.offset, UNIVERSAL)
         return start
 
-    def _single(self, text: str) -> Moment:
+    def _one_time(self, text: str) -> ParsedTime:
         if (self.saw_sign or says_seconds(text)) and _COUNT.fullmatch(text):
             self.saw_sign = True
             return _bare_number(text, are_seconds=True)
         if _ISO_START.match(text):
             with suppress(ValueError):
-                moment = _exact(datetime.fromisoformat(text))
+                moment = _from_datetime(datetime.fromisoformat(text))
                 finer = _BELOW_MICROSECONDS.search(text)
                 return moment if finer is None else shifted(moment, int(finer[1].ljust(3, "0")), moment.tail)
         if len(text) != 10 and (midnight := _COMPACT_MIDNIGHT.fullmatch(text)):  # ten digits are seconds
             with suppress(BadCell):
-                return _written(f"{midnight[1]} 24:00{midnight[2]}")
-        return _bare_number(text, are_seconds=False) if _COUNT.fullmatch(text) else _written(text)
+                return _date_and_clock(f"{midnight[1]} 24:00{midnight[2]}")
+        return _bare_number(text, are_seconds=False) if _COUNT.fullmatch(text) else _date_and_clock(text)
 
-    def _counted(self, text: str, time_format: str) -> Moment:
+    def _counted(self, text: str, time_format: str) -> ParsedTime:
         unit, zero = COUNTING_FORMATS[time_format]
         units, decimals = next(filter(None, number_meanings(text)))
         time = zero + Fraction(unit * units, 10**decimals)
         if time_format == "excel":  # a fraction of a day is seldom written exactly
-            return Moment((round(time / self._excel_unit) * self._excel_unit,) * 4, LOCAL)
-        return Moment((math.floor(time),) * 4, UNIVERSAL)
+            return ParsedTime((round(time / self._excel_unit) * self._excel_unit,) * 4, LOCAL)
+        return ParsedTime((math.floor(time),) * 4, UNIVERSAL)
 
 
-def shifted(moment: Moment, by: int, tail: int) -> Moment:
-    return Moment(tuple(None if time is None else time + by for time in moment.meanings), tail)
+def shifted(moment: ParsedTime, by: int, tail: int) -> ParsedTime:
+    return ParsedTime(tuple(None if time is None else time + by for time in moment.meanings), tail)
 
 
-def is_count(moment: Moment) -> bool:
+def is_count(moment: ParsedTime) -> bool:
     """Whether a time without a --time-format was a bare number of seconds."""
     return moment.meanings[SECONDS] is not None
 
@@ -199,10 +199,10 @@ def days_or_seconds() -> BadCell:
     return BadCell("could count a spreadsheet's days, or seconds", hint)
 
 
-def _exact(moment: datetime, conventions: int = 3) -> Moment:
+def _from_datetime(moment: datetime, conventions: int = 3) -> ParsedTime:
     time = (moment - (EPOCH if moment.tzinfo is None else UTC_EPOCH)) // MICROSECOND * 1000
     meanings = (time, time, time, time if conventions == 4 else None)
-    return Moment(meanings, LOCAL if moment.tzinfo is None else UNIVERSAL)
+    return ParsedTime(meanings, LOCAL if moment.tzinfo is None else UNIVERSAL)
 
 
 def says_seconds(text: str) -> bool:
@@ -210,7 +210,7 @@ def says_seconds(text: str) -> bool:
     return text.startswith("+") or _SMALL_FRACTION.fullmatch(text) is not None
 
 
-def _bare_number(text: str, are_seconds: bool) -> Moment:
+def _bare_number(text: str, are_seconds: bool) -> ParsedTime:
     units, decimals = (int(text), 0) if text.isdecimal() else next(filter(None, number_meanings(text)))
     seconds, fraction = divmod(units, 10**decimals)
     digits = str(seconds)
@@ -219,14 +219,14 @@ def _bare_number(text: str, are_seconds: bool) -> Moment:
         raise BadCell("seems to have been shortened by a spreadsheet", hint)
     time = units * SECOND // 10**decimals
     # Among dates a short number is a mistake, as is 20100231.
-    moment = Moment((time,) * 4 if abs(seconds) >= 10**8 else (None, None, None, time), UNIVERSAL)
+    moment = ParsedTime((time,) * 4 if abs(seconds) >= 10**8 else (None, None, None, time), UNIVERSAL)
     if are_seconds:
         return moment
     if fraction and abs(seconds) < 10**8:
         raise days_or_seconds()
     if len(digits) == 8 or (len(digits) in (12, 14) and digits.startswith(("18", "19", "20"))):
         with suppress(ValueError):
-            return _exact(datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}"))
+            return _from_datetime(datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}"))
     if abs(seconds) >= 10**11:
         unit = "ms" if abs(seconds) < 10**14 else "us" if abs(seconds) < 10**17 else "ns"
         hint = f"say what it counts with --time-format unix-{unit} or --time-format unix, or give a pattern"
@@ -234,12 +234,12 @@ def _bare_number(text: str, are_seconds: bool) -> Moment:
     return moment
 
 
-def _written(text: str) -> Moment:
+def _date_and_clock(text: str) -> ParsedTime:
     date, clock = _split(text)
     time, offset, _ = clock or _Clock(0, None, False)
     days = days_since_1970(date)
     meanings = (*(None if day is None else day * DAY + time - (offset or 0) for day in days), None)
-    return Moment(meanings, LOCAL if offset is None else UNIVERSAL)
+    return ParsedTime(meanings, LOCAL if offset is None else UNIVERSAL)
 
 
 def _split(text: str) -> tuple[str, _Clock | None]:

@@ -16,7 +16,7 @@ _WIDTHS: Final = {"Y": 4, "y": 2, "m": 2, "d": 2, "j": 3, "H": 2, "I": 2, "M": 2
 _PIECE: Final = re.compile(r"(?:%[YymdjHIMS])+|%.|\s+|.", re.DOTALL)
 
 
-class Pattern:
+class TimePattern:
     def __init__(self, pattern: str, year: int | None) -> None:
         self._shown = pattern
         self._directives = set(_DIRECTIVE.findall(pattern))

@@ -11,7 +11,7 @@ from typing import Any, Final, NamedTuple, cast
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, Column, cell_content, distinct_shapes, quoted
-from baremetalisp.tables.convention import Elimination
+from baremetalisp.tables.convention import ViableConventions
 from baremetalisp.tables.formats.grid import column_of
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.values import DOTTED_DATE
@@ -19,7 +19,7 @@ from baremetalisp.tables.options import Options
 from baremetalisp.tables.times import iso_column
 from baremetalisp.tables.times.bare_clocks import BareClocks
 from baremetalisp.tables.times.dates import DATE_ORDERS, days_since_1970
-from baremetalisp.tables.times.guesses import Counts, Dashes
+from baremetalisp.tables.times.guesses import BareNumbers, DashedClocks
 from baremetalisp.tables.times.parsing import (
     COUNTING_FORMATS,
     DAY_FIRST,
@@ -31,7 +31,7 @@ from baremetalisp.tables.times.parsing import (
     UNIVERSAL,
     UTC_EPOCH,
     YEAR_FIRST,
-    Moment,
+    ParsedTime,
     TimeParser,
     is_count,
     shifted,
@@ -41,7 +41,7 @@ from baremetalisp.tables.times.parts import day_and_clock
 from baremetalisp.tables.times.short_years import ShortYears
 from baremetalisp.tables.times.zones import DAY, SECOND, Zone, offset_in, zone_name_in
 
-NO_TIME: Final = Moment((None,) * 4, UNIVERSAL)
+NO_TIME: Final = ParsedTime((None,) * 4, UNIVERSAL)
 
 _ISO_SHAPE: Final = re.compile(
     r"9999-99-99(?:[T ]99:99(?::99(?:\.9{1,6})?(?P<offset>[-+]99:?99)?)?(?P<z>Z)?)?"
@@ -57,7 +57,7 @@ class Times(NamedTuple):
     tails: Sequence[int]
 
 
-def gathered(moments: Sequence[Moment]) -> Times:
+def times_by_convention(moments: Sequence[ParsedTime]) -> Times:
     meanings = list(zip(*(moment.meanings for moment in moments), strict=True)) or [()] * 4
     return Times(meanings, [moment.tail for moment in moments])
 
@@ -76,15 +76,15 @@ class TimeColumn:
         self.zone = None if options.time_zone is None else Zone(options.time_zone)
         chosen = None if options.date_order is None else DATE_ORDERS.index(options.date_order)
         hint = "write every time in the same way, or give --time-format"
-        self.orders = Elimination[int](SECONDS + 1, _describe_orders, chosen, hint)
-        self.dashes = Dashes()
+        self.orders = ViableConventions[int](SECONDS + 1, _describe_orders, chosen, hint)
+        self.dashes = DashedClocks()
         self.clocks = BareClocks()
         self.has_fractions = False  # whether any time may have a fraction of a second
         self._options = options
         self._notes = notes
         self._parser = TimeParser(options, self.zone)
         self._guesses_form = options.time_format in (None, PERIOD_FORMAT)
-        self._counts = Counts()
+        self._counts = BareNumbers()
         self._titles: tuple[str, ...] = ()
         self._title_offset: int | None = None
         self._title_zone: str | None = None
@@ -111,7 +111,7 @@ class TimeColumn:
             self.orders.viable, self.orders.reason = memory["orders"], "earlier lines were each read as"
         self.dashes.are_periods, self._counts.is_settled = memory["periods"], memory["counts"]
 
-    def observe(self, line: int, cells: Sequence[Cell]) -> Moment:
+    def observe(self, line: int, cells: Sequence[Cell]) -> ParsedTime:
         cell = cells[self.columns[0].index]
         try:
             cell = self._cell(cells, line)
@@ -121,7 +121,7 @@ class TimeColumn:
             if moment.tail >= 0:
                 self.dashes.observe(line, cell, next(filter(None, moment.meanings), 0), moment.tail)
             elif moment.tail == LOCAL:
-                moment = self._titled(moment)
+                moment = self._in_zone_of_title(moment)
             elif self._guesses_form and is_count(moment):
                 self._counts.observe(line, cell, (moment.meanings[SECONDS] or 0) // SECOND)
         except BadCell as bad:
@@ -130,7 +130,7 @@ class TimeColumn:
             self._short_years.observe(moment.meanings)
         return moment
 
-    def observe_without_value(self, line: int, cells: Sequence[Cell]) -> Moment:
+    def observe_without_value(self, line: int, cells: Sequence[Cell]) -> ParsedTime:
         """A row with no value may still show the order of day and month, or that the clocks went back."""
         with suppress(BadCell):
             cell = self._cell(cells, None)
@@ -237,7 +237,7 @@ class TimeColumn:
             self._notes.add("each hour was read as that time on the clock, and 24 as the day's end")
         return written
 
-    def _titled(self, moment: Moment) -> Moment:
+    def _in_zone_of_title(self, moment: ParsedTime) -> ParsedTime:
         """Apply what the title says to a time that has no offset of its own."""
         if self._title_offset is not None:
             if self._title_offset or self.zone is not None:
@@ -304,13 +304,13 @@ class TimeColumn:
                 found[index], tails[index] = time + tail, UNIVERSAL
                 continue
             try:
-                (found[index],), tails[index] = self._titled(Moment((time,), LOCAL))
+                (found[index],), tails[index] = self._in_zone_of_title(ParsedTime((time,), LOCAL))
             except BadCell as bad:
                 raise self.error(lines[index], time, bad) from None
         return found, tails
 
     def error(self, line: int, time: int, bad: BadCell) -> BLispError:
-        return self.columns[0].error(line, shown(time), bad)
+        return self.columns[0].error(line, time_as_text(time), bad)
 
 
 def _clock_times(clocks: Sequence[str]) -> list[int]:
@@ -323,7 +323,7 @@ def _clock_times(clocks: Sequence[str]) -> list[int]:
     return list(map(since_midnight, clocks))
 
 
-def shown(time: int) -> str:
+def time_as_text(time: int) -> str:
     try:
         return str(EPOCH + timedelta(seconds=time // SECOND))
     except OverflowError:

@@ -11,25 +11,25 @@ from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times.parsing import LOCAL
 from baremetalisp.tables.times.strays import StrayTimes
-from baremetalisp.tables.times.time_column import TimeColumn, shown
+from baremetalisp.tables.times.time_column import TimeColumn, time_as_text
 from baremetalisp.tables.times.zones import DAY, HOUR, Zone
 
 _NEW_YEAR_JUMP: Final = 300 * DAY
 
 
-class Stretch(NamedTuple):
+class TimedRows(NamedTuple):
     """The times of some rows."""
 
     lines: Sequence[int]
     times: Sequence[int | None]
     tails: Sequence[int]
-    idle: Sequence[int]  # the indexes of the rows that have no value
+    without_value: Sequence[int]  # the indexes of the rows that have no value
 
 
 class _Repeated(NamedTuple):
     """A row whose local time the clocks showed twice."""
 
-    stretch: Stretch
+    rows: TimedRows
     times: list[int | None]  # where its universal time goes
     position: int
     local: int
@@ -42,19 +42,19 @@ def skipped_hour(zone: Zone) -> BadCell:
 
 
 def universal(
-    stretches: Iterable[Stretch], column: TimeColumn, newest_first: bool, notes: Notes
-) -> Iterator[Stretch]:
-    """Convert the local times. A stretch is held back while it ends inside a repeated hour."""
+    timed_rows: Iterable[TimedRows], column: TimeColumn, newest_first: bool, notes: Notes
+) -> Iterator[TimedRows]:
+    """Convert the local times. Rows are held back while they end inside a repeated hour."""
     zone = column.zone
     if zone is None:
-        yield from stretches
+        yield from timed_rows
         return
-    held: list[Stretch] = []
+    held: list[TimedRows] = []
     run: list[_Repeated] = []
-    for stretch in stretches:
-        times = list(stretch.times)
-        held.append(stretch._replace(times=times))
-        for position, (local, tail) in enumerate(zip(times, stretch.tails, strict=True)):
+    for rows in timed_rows:
+        times = list(rows.times)
+        held.append(rows._replace(times=times))
+        for position, (local, tail) in enumerate(zip(times, rows.tails, strict=True)):
             if local is None or tail != LOCAL:
                 continue
             offset = zone.steady_offset(local // DAY)
@@ -62,11 +62,11 @@ def universal(
             if run and (before <= after or abs(local - run[0].local) > DAY):
                 _settle(run, newest_first, notes)
             if before > after:
-                run.append(_Repeated(stretch, times, position, local, (before, after)))
+                run.append(_Repeated(rows, times, position, local, (before, after)))
             elif before == after:
                 times[position] = local - before
-            elif position not in stretch.idle:
-                raise column.error(stretch.lines[position], local, skipped_hour(zone))
+            elif position not in rows.without_value:
+                raise column.error(rows.lines[position], local, skipped_hour(zone))
         if not run:
             yield from held
             held.clear()
@@ -89,11 +89,11 @@ def _settle(run: list[_Repeated], newest_first: bool, notes: Notes) -> None:
         folds = [counts == {2} and index % 2 == 1 for index in range(len(run))]
     for row, fold in zip(run, folds, strict=True):
         row.times[row.position] = row.local - row.offsets[fold]
-    if not is_clear and any(row.position not in row.stretch.idle for row in run):
+    if not is_clear and any(row.position not in row.rows.without_value for row in run):
         reason = (
             "put first in the hour that the clocks repeat, since the order of the rows does not settle it"
         )
-        notes.count(reason, run[0].stretch.lines[run[0].position])
+        notes.count(reason, run[0].rows.lines[run[0].position])
     run.clear()
 
 
@@ -126,7 +126,7 @@ class _Step(NamedTuple):
     tail: int
 
 
-class Order:
+class TimeSteps:
     """Counts the steps forward and back between the times of rows that have values."""
 
     def __init__(self) -> None:
@@ -140,17 +140,17 @@ class Order:
     def newest_first(self) -> bool:
         return self._counts[-1] > self._counts[1]
 
-    def observe(self, stretch: Stretch) -> None:
-        lines, times = stretch.lines, stretch.times
-        if stretch.idle:
-            idle = set(stretch.idle)
-            lines = [line for index, line in enumerate(lines) if index not in idle]
-            times = [time for index, time in enumerate(times) if index not in idle]
-        known = cast("list[int]", list(times))  # only an idle row can lack its time
+    def observe(self, rows: TimedRows) -> None:
+        lines, times = rows.lines, rows.times
+        if rows.without_value:
+            without_value = set(rows.without_value)
+            lines = [line for index, line in enumerate(lines) if index not in without_value]
+            times = [time for index, time in enumerate(times) if index not in without_value]
+        known = cast("list[int]", list(times))  # only a row with no value can lack its time
         if not known:
             return
         if self._last is not None:
-            self._step(_Step(lines[0], self._last, known[0], stretch.tails[0]))
+            self._step(_Step(lines[0], self._last, known[0], rows.tails[0]))
         self._last = known[-1]
         for sign, compare in ((1, lt), (-1, gt)):
             is_short = abs(known[-1] - known[0]) < _NEW_YEAR_JUMP
@@ -160,7 +160,7 @@ class Order:
                 return
         self._strays.observe(lines, known, is_sorted=False)
         for line, (before, time) in zip(lines[1:], pairwise(known), strict=True):
-            self._step(_Step(line, before, time, stretch.tails[0]))
+            self._step(_Step(line, before, time, rows.tails[0]))
 
     def _step(self, step: _Step) -> None:
         sign = (step.time > step.before) - (step.time < step.before)
@@ -184,7 +184,7 @@ class Order:
         first = min(steps)
         count = self._counts[0] + self._counts[against]
         what = "repeats" if first.time == first.before else "starts again"
-        text = f"the time {what} on line {first.line}, at {shown(first.time)}"
+        text = f"the time {what} on line {first.line}, at {time_as_text(first.time)}"
         if count > 1:
             text += f", and {count - 1} more do likewise" if count > 2 else ", and one more does likewise"
         may_be_clocks = (
