@@ -198,7 +198,7 @@ class TableLayout:
 
     def _end_other_table(self, other: _OtherTable, line: int, width: int) -> None:
         """Go back to reading if a row that could be a reading is not one of the other table's."""
-        if width == other.width and not other.is_sure:
+        if width == other.width == len(self.header.cells) and not other.is_sure:
             self._other_table = None
             message = f"line {other.line} may be the header of another table, to which line {line} belongs"
             hint = f"if so, remove that table; if it is a remark, leave it out with --skip-line {other.line}"
