@@ -4,9 +4,9 @@ import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cached_property
 from typing import Final
-from zoneinfo import ZoneInfo, available_timezones
 
 from baremetalisp.errors import BLispError
+from baremetalisp.libraries.zone_data import find_zone, zone_names
 from baremetalisp.tables.cells import BadCell
 
 SECOND: Final = 10**9  # times are counted in nanoseconds until they are stored
@@ -83,18 +83,14 @@ def _rules(name: str) -> tzinfo:
         return UTC
     if (fixed := _OFFSET.fullmatch(name)) and abs(_offset(fixed)) < DAY:
         return timezone(timedelta(seconds=_offset(fixed) // SECOND))
-    try:
-        return ZoneInfo(name)
-    except (LookupError, ValueError, OSError):
-        wanted = name.casefold().replace(" ", "_")
-        close = (
-            each for each in sorted(available_timezones()) if f"/{each.casefold()}".endswith(f"/{wanted}")
-        )
-        guess = next(close, None)
-        hint = (
-            f"did you mean {guess}?" if guess else "name one as Europe/Berlin, or give an offset as UTC-05:00"
-        )
-        raise BLispError("input", f'there is no time zone "{name}"', hint=hint) from None
+    if (zone := find_zone(name)) is not None:
+        return zone
+    wanted = name.casefold().replace(" ", "_")
+    guess = next(
+        (each for each in sorted(zone_names()) if f"/{each.casefold()}".endswith(f"/{wanted}")), None
+    )
+    hint = f"did you mean {guess}?" if guess else "name one as Europe/Berlin, or give an offset as UTC-05:00"
+    raise BLispError("input", f'there is no time zone "{name}"', hint=hint)
 
 
 def offset_in(title: str) -> int | None:
@@ -111,5 +107,5 @@ def zone_name_in(title: str) -> str | None:
     match = _PLACE.search(title)
     continents = ("Af", "Am", "An", "As", "At", "Au", "Eu", "In", "Pa")  # spares "Date/Time" the search
     return (
-        match[0] if match and match[0].startswith(continents) and match[0] in available_timezones() else None
+        match[0] if match and match[0].startswith(continents) and match[0] in zone_names() else None
     )
