@@ -99,13 +99,13 @@ def lists_with(outer: dict[str, Any], wanted: Wanted) -> list[RecordList]:
 def _holds(inner: RecordList, names: Sequence[str], level: int = 1) -> bool:
     """Whether any item of the list has one of these columns, at any depth."""
     wanted = Wanted(names)
+    has_index = level == 1 and any(part.isdecimal() for name in names for part in name.split("."))
     for each in inner.objects if names else ():
-        keys = tuple(flattened(each))
+        lists: list[RecordList] = []
+        beside = _without_lists(each, wanted, inner.path, lists, 1) if level < _LEVELS else each
+        keys = tuple(flattened(each if has_index else beside))
         if any(keys_for(name.removeprefix(inner.path), keys) for name in names):
             return True
-        lists: list[RecordList] = []
-        if level < _LEVELS:
-            _without_lists(each, wanted, inner.path, lists, 1)
         if any(_holds(deeper, names, level + 1) for deeper in lists):
             return True
     return False

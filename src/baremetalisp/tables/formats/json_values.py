@@ -9,7 +9,7 @@ from typing import Any, Final
 
 from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Cell, quoted
-from baremetalisp.tables.layout.header import matching_columns
+from baremetalisp.tables.layout.header import is_position, matching_columns
 
 TOO_DEEP: Final = f"nests deeper than the limit of {limits.NESTING} levels"
 _REMEMBERED_CHARACTERS: Final = 10_000  # of an object's keys
@@ -108,6 +108,10 @@ def keys_for(name: str, keys: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _matching_keys(name: str, keys: tuple[str, ...]) -> tuple[str, ...]:
+    if not is_position(name) and name.isascii():
+        # Matching is slow, and a key can match only if it has the name's letters and digits in order.
+        letters = re.compile(r"[\W_]*+".join(filter(str.isalnum, name)), re.IGNORECASE)
+        keys = tuple(key for key in keys if not key.isascii() or letters.search(key))
     found = matching_columns(keys, name) or matching_columns([key.rpartition(".")[2] for key in keys], name)
     return tuple(keys[index] for index in found)
 

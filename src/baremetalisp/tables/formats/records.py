@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import islice
 from typing import Any, BinaryIO, Final, TypeAlias
 
 from baremetalisp.errors import BLispError
@@ -127,7 +128,7 @@ class Records:
             return [cells[name] for name in self._names]
         keys = [key_for(name, tuple(cells)) for name in self._names]
         if len(self._keys) < 50:
-            self._keys.update(dict.fromkeys(cells))
+            self._keys.update(dict.fromkeys(islice(cells, _KEYS_OFFERED)))
         for index, (title, key) in enumerate(zip(self.header.cells, keys, strict=True)):
             if key is not None:
                 self._unseen.discard(str(title))
@@ -315,6 +316,7 @@ _Wrap: TypeAlias = Callable[[dict[str, Any]], dict[str, Any]]  # puts an object 
 
 _CUT: Final = object()
 _LONG: Final = object()
+_KEYS_OFFERED: Final = 1000  # of one object, as names that a wrong one may have meant
 _PARTS: Final = 16  # into which the longest line would be cut, if it were a list
 _LONG_LEVELS: Final = 4
 _MEMBER_CHARACTERS: Final = 250  # what a nested member counts for, since each one has all fields read again

@@ -106,6 +106,4 @@ def zone_name_in(title: str) -> str | None:
         return match[0]
     match = _PLACE.search(title)
     continents = ("Af", "Am", "An", "As", "At", "Au", "Eu", "In", "Pa")  # spares "Date/Time" the search
-    return (
-        match[0] if match and match[0].startswith(continents) and match[0] in zone_names() else None
-    )
+    return match[0] if match and match[0].startswith(continents) and match[0] in zone_names() else None
