@@ -27,6 +27,9 @@ DRIVER: Final = Path("/dev/tee0")
 
 _SERVICE: Final = struct.pack("<QQ", optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND)
 _BUSY_POLL_SECONDS: Final = 0.005
+# Found by name, so that a new form of a step cannot be forgotten here.
+_APPEND_STEPS: Final = frozenset(tag for tag in RequestTag if "APPEND" in tag.name.split("_"))
+_LAST_STEPS: Final = (RequestTag.FINISH_APPEND, RequestTag.COMMIT_APPEND, RequestTag.CANCEL_APPEND)
 _ADVICE: Final[dict[type[OSError], str]] = {
     FileNotFoundError: (
         "the tee backend needs a board with our firmware or OP-TEE; see docs/reference/linux.md"
@@ -54,6 +57,13 @@ def connect(setup: Setup) -> Connection:
         raise
 
 
+def _ends_append(tag: int, reply: bytes) -> bool:
+    """A step that fails cancels its append. But release 1 knows no commit, and is then sent a finish."""
+    if Reader(reply).tag != ReplyTag.FAILED:
+        return tag in _LAST_STEPS
+    return tag != RequestTag.COMMIT_APPEND or b"there is no request number" not in reply
+
+
 class TeeConnection(Connection):
     """It offers to keep the store in the file `store`. A board with storage of its own declines."""
 
@@ -71,14 +81,13 @@ class TeeConnection(Connection):
     def exchange(self, request: bytes) -> bytes:
         """An append takes several requests, and the service has room for one: clients take turns at it."""
         tag = Reader(request).tag
-        if tag == RequestTag.BEGIN_APPEND:
+        if tag in _APPEND_STEPS:
             folder.wait_for_lock(self._driver, DRIVER)
         try:
             reply = self._run(request)
         except OSError as error:
             raise BLispError("device", f"{DRIVER} failed: {error.strerror}") from None
-        never_began = tag == RequestTag.BEGIN_APPEND and Reader(reply).tag == ReplyTag.FAILED
-        if never_began or tag in (RequestTag.FINISH_APPEND, RequestTag.CANCEL_APPEND):
+        if tag in _APPEND_STEPS and _ends_append(tag, reply):
             fcntl.flock(self._driver, fcntl.LOCK_UN)
         return reply
 
