@@ -19,7 +19,7 @@ from baremetalisp.fleet.descriptions import encode_description
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.refusals import encode_refusal
 from baremetalisp.fleet.reports import Schedule
-from baremetalisp.fleet.time_limit import DEFAULT_TIME_LIMIT, time_limit
+from baremetalisp.fleet.time_limit import DEFAULT_TIME_LIMIT, submit_within, time_limit
 from baremetalisp.host.device import Device
 from baremetalisp.host.folder import PUBLIC_KEY, read_settings
 from baremetalisp.owner import DevicePublicKey
@@ -185,11 +185,7 @@ class Agent:
             self._store_after = time.monotonic() + _FULL_RETRY_SECONDS
 
     def _submit_report(self, job: bytes, stamp: bytes) -> bytes:
-        def submit(device: Device) -> bytes:
-            with time_limit(device, self._time_limit):
-                return device.submit(job, stamp=stamp)
-
-        return self._with_device(submit)
+        return self._with_device(lambda device: submit_within(device, job, self._time_limit, stamp))
 
     def _answer(self, link: Link, message: Message) -> None:
         request = topics.parse_request(message.topic)
@@ -242,6 +238,8 @@ class Agent:
 
     def _ask_device(self, request: topics.Request, payload: bytes) -> _Response:
         def perform(device: Device) -> _Response:
+            if request.kind == topics.JOB:
+                return _Response(submit_within(device, payload, self._time_limit), None)
             with time_limit(device, self._time_limit):
                 return _perform(device, request, payload)
 
@@ -290,8 +288,6 @@ def _recorder(folder: Path, subscriptions: list[Subscription | str]) -> Recorder
 
 
 def _perform(device: Device, request: topics.Request, payload: bytes) -> _Response:
-    if request.kind == topics.JOB:
-        return _Response(device.submit(payload), None)
     if request.kind == topics.INFO:
         return _Response(encode_description(device.info(), device.attest(bytes.fromhex(request.id))), None)
     refusal = None

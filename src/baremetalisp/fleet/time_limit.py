@@ -12,6 +12,8 @@ from baremetalisp.host.device import Device
 
 DEFAULT_TIME_LIMIT: Final = 60.0
 _LONGEST_TIMER: Final = 10**8
+# The device only estimates how long a private answer takes, and one that it has begun should get to end.
+_GRACE: Final = 1.1
 
 
 class _Overdue(BaseException):
@@ -24,12 +26,18 @@ def _overdue_error(seconds: float) -> BLispError:
     return BLispError("fuel", message, hint="ask for less, or give the agent a longer --time-limit")
 
 
+def submit_within(device: Device, job: bytes, seconds: float, stamp: bytes = b"") -> bytes:
+    """Submit a job. The device is told the limit, so that it spends no budget on what would be stopped."""
+    with time_limit(device, seconds):
+        return device._client.submit(job, stamp, min(seconds, _LONGEST_TIMER))
+
+
 @contextmanager
 def time_limit(device: Device, seconds: float) -> Iterator[None]:
     """End the device's service if the block takes longer. That loses nothing, as after a power cut."""
     is_main = threading.current_thread() is threading.main_thread()
     try:
-        with (_alarm if is_main else _killer)(device, min(seconds, _LONGEST_TIMER)):
+        with (_alarm if is_main else _killer)(device, min(seconds * _GRACE, _LONGEST_TIMER)):
             yield
     except _Overdue:
         raise _overdue_error(seconds) from None

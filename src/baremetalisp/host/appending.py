@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
-from baremetalisp.host.channel import Link, expect
+from baremetalisp.host.channel import Link, expect, is_unknown_request
 from baremetalisp.host.client import Client
 from baremetalisp.host.results import last_result, limit_warnings
 from baremetalisp.secure.wire import messages, replies
@@ -103,7 +103,7 @@ class Appending:
 
     def _commit_readings(self) -> None:
         reply = self._link.exchange(messages.CommitAppend(self._bookmarks))
-        if _is_unknown_request(reply) and len(self._decimals) == 1 and not self._bookmarks:
+        if is_unknown_request(reply) and len(self._decimals) == 1 and not self._bookmarks:
             appended = [self._link.ask(messages.FinishAppend(), replies.Appended)]
         else:
             committed = expect(reply, replies.Committed)
@@ -138,8 +138,3 @@ def append_signed(
             raise
         total = replies.Appended(total.added + added, total.dropped + dropped, count)
     return total
-
-
-def _is_unknown_request(reply: replies.Reply) -> bool:
-    """Whether the service is one of release 1, as a board's may be, whose words for that are fixed."""
-    return isinstance(reply, replies.Failed) and "there is no request number" in reply.diagnostic.message

@@ -98,3 +98,8 @@ def expect(reply: Reply, expected: type[Expected]) -> Expected:
     if isinstance(reply, Failed):
         raise BLispError.from_diagnostic(reply.diagnostic)
     raise BLispError("device", f"the device answered {type(reply).__name__} instead of {expected.__name__}")
+
+
+def is_unknown_request(reply: Reply) -> bool:
+    """Whether the service is too old for a request, as a board's may be. Its words for that are fixed."""
+    return isinstance(reply, Failed) and "there is no request number" in reply.diagnostic.message

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.backends import BACKENDS
-from baremetalisp.host.channel import Link
+from baremetalisp.host.channel import Link, expect, is_unknown_request
 from baremetalisp.host.results import Outcome, describe, outcome_of
 from baremetalisp.secure.wire import messages, replies
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER
@@ -63,6 +64,15 @@ class Client:
     def time_decimals(self) -> dict[str, int]:
         storage = self.storage()
         return {each.name: each.time_decimals for each in storage.limits} if storage else {}
+
+    def submit(self, job: bytes, stamp: bytes, seconds: float) -> bytes:
+        """Submit, and say for how long we will wait. A service that is too old for that is not told."""
+        with self.link.lock:
+            self.forget_serials()
+            reply = self.link.exchange(messages.Submit(job, stamp, math.ceil(seconds * 1000)))
+            if is_unknown_request(reply):
+                reply = self.link.exchange(messages.Submit(job, stamp))
+            return expect(reply, replies.Sealed).result
 
     def names(self) -> list[str]:
         return self.link.ask(messages.DescribeApi(), replies.ApiDescription).names

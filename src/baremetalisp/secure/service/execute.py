@@ -13,6 +13,7 @@ from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
+from baremetalisp.secure.service.timing import Patience
 from baremetalisp.secure.wire.fields import bad_payload
 from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
 from baremetalisp.secure.wire.framing import Reader
@@ -36,10 +37,11 @@ def run_unsigned(state: State, natives: Natives, request: Eval) -> bytes:
 
 def run_signed(state: State, natives: Natives, request: Submit) -> bytes:
     check_stamp(request.stamp)
+    patience = Patience(state.platform, request.time_limit)
     signed = authenticate(state, request.signed)
     admit_message(signed)
     if isinstance(signed, Job):
-        return run_job(state, natives, signed, request.stamp)
+        return run_job(state, natives, signed, request.stamp, patience)
     if isinstance(signed, Update):
         return run_update(state, signed)
     store = state.store()
@@ -67,7 +69,7 @@ def commit_anchor(state: State) -> None:
     store.commit()
 
 
-def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
+def run_job(state: State, natives: Natives, job: Job, stamp: bytes, patience: Patience) -> bytes:
     store = state.store()
     # Until an API has been loaded, a result names the empty one.
     seal = Seal(state, job.hash, sha256(b""), job.reply_size, job.recipient)
@@ -83,7 +85,9 @@ def run_job(state: State, natives: Natives, job: Job, stamp: bytes) -> bytes:
     except Fault as failure:
         return Sealed(seal.failure(failure.diagnostic)).encode()
     seal.api_hash = api.text_hash
+    patience.require(1000 * job.reply_time, "the job", "give it a shorter --reply-time")
     guard = Guard(natives, seal, job.source, job)
+    guard.patience = patience
     reply_key = use_up_once(store, job) if job.once else job.signer.account.signing_key
     reply = answer_job(guard, job, api)
     if job.once or guard.spent:

@@ -37,6 +37,27 @@ def require_clock(platform: Platform, purpose: str) -> None:
         raise fault(ErrorKind.DENIED, f"this board has no clock, so it cannot {purpose}")
 
 
+class Patience:
+    """How long the client will wait. Work that cannot be done again is not begun if it would take longer."""
+
+    def __init__(self, platform: Platform, milliseconds: int) -> None:
+        self.platform = platform
+        self.milliseconds = 0 if platform.clock() == Clock.NONE else milliseconds  # 0 for no limit
+        self.since: int = platform.microseconds() if self.milliseconds > 0 else 0
+
+    def require(self, microseconds: int, what: str, remedy: str) -> None:
+        """Refuse work of that length if it would end too late. The length must depend on no secret."""
+        if self.milliseconds <= 0:
+            return
+        total = (self.platform.microseconds() - self.since + microseconds) // 1000
+        if total > self.milliseconds:
+            raise fault(
+                ErrorKind.FUEL,
+                f"{what} was not begun: it would take {total} ms, over the limit of {self.milliseconds} ms",
+                f"{remedy}, or give the agent a longer --time-limit",
+            )
+
+
 def clear_traces() -> None:
     """Leave the heap, and the nearest caches, in a state that does not show what was just allocated."""
     settle_heap()

@@ -27,7 +27,7 @@ from baremetalisp.secure.service.sealing import Seal
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
 from baremetalisp.secure.service.store.series.segments import Readings
-from baremetalisp.secure.service.timing import ReplyTimer, require_clock
+from baremetalisp.secure.service.timing import Patience, ReplyTimer, require_clock
 from baremetalisp.secure.wire.replies import Sealed
 
 
@@ -129,6 +129,7 @@ class Guard(World):
         self.changed = False
         self.changed_for_good = False  # outside the store, where no rollback reaches
         self.spent = False  # some of a privacy budget
+        self.patience = Patience(self.platform, 0)
         self.timer: ReplyTimer | None = None
         # Set once the request may have seen a secret. It is a sealed failure until the answer replaces it.
         self.reply: bytes | None = None

@@ -17,7 +17,7 @@ from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.privacy.noise import Noise
 from baremetalisp.secure.service.privacy.tally import Tally
-from baremetalisp.secure.service.privacy.units import Units
+from baremetalisp.secure.service.privacy.units import BATCH_READINGS, Units
 from baremetalisp.secure.service.timing import SLICE_FUEL, Deadline, clear_traces
 from baremetalisp.secure.wire.formats import EPSILON_SCALE
 
@@ -42,6 +42,26 @@ class PrivateCall:
         self.function = function
         self.allowance: i64 = allowance
         self.tally = tally
+
+    def expected_time(self) -> int:
+        """Return about how many microseconds `run` will be padded to, without reading anything."""
+        units = self.units
+        readings = units.most_readings()
+        plan = Deadline(self.deadline.platform)
+        plan.start()
+        start = plan.end
+        plan.allow_fuel(units.count * (self.allowance + FUEL_PER_UNIT) + self.tally.cells * FUEL_PER_NOISE)
+        # Each chunk is read twice, which comes to about as much again for each reading.
+        plan.allow_fuel(2 * readings * FUEL_PER_READING)
+        garbage = self.bytes_for(readings // max(1, units.count))
+        plan.allow_collections(collections(units.count, garbage), heap_in_use())
+        plan.allow_collections(collections(self.tally.cells, BYTES_PER_NOISE), heap_in_use())
+        batches = readings // BATCH_READINGS + 1
+        for _ in range(batches):
+            plan.allow_fuel(SLICE_FUEL)
+            plan.allow_slack()
+        plan.allow_collections(3 * batches, min(heap_size(), heap_in_use() + garbage))
+        return plan.end - start + plan.clearing()
 
     def run(self, seed: bytes, epsilon: int) -> None:
         """Leave the noisy totals in the tally, and no other trace of the readings in the heap or the time."""

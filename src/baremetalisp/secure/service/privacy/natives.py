@@ -114,6 +114,9 @@ class Question:
         settle_heap()
         if heap_gap() < LEAST_ROOM_BYTES and heap_in_use() > heap_size() // 2:
             raise fault(ErrorKind.MEMORY, "the heap is too full for a private answer")
+        if guard.patience.milliseconds > 0:
+            remedy = "ask for fewer units or a smaller allowance"
+            guard.patience.require(call.expected_time(), "the private answer", remedy)
         seed = platform.entropy(KEY_BYTES)
         if seed is None:
             raise fault(ErrorKind.DEVICE, "this board has no source of entropy, so it cannot add noise")
