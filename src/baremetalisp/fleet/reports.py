@@ -11,6 +11,7 @@ from typing import Final, NamedTuple, Self
 from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.mqtt import Link, log
+from baremetalisp.host.durable import write_durably
 
 OUTBOX: Final = "reports"
 # The broker retains each result in one of this many topics, for a watcher that it has no session for.
@@ -35,20 +36,6 @@ class Stamp(NamedTuple):
     def decode(cls, stamp: bytes) -> Self | None:
         match = _STAMP.fullmatch(stamp)
         return None if match is None else cls(match[1].decode(), int(match[2]), int(match[3]))
-
-
-def write_durably(path: Path, data: bytes) -> None:
-    """Replace a file so that, after a power cut, it holds either its old content or `data`."""
-    scratch = path.with_name(f".{path.name}.new")
-    with scratch.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    scratch.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    with suppress(OSError):  # Not every file system can sync a folder.
-        os.fsync(folder)
-    os.close(folder)
 
 
 class Schedule:

@@ -15,7 +15,8 @@ from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
-from baremetalisp.fleet.reports import RETAINED_REPORTS, Stamp, write_durably
+from baremetalisp.fleet.reports import RETAINED_REPORTS, Stamp
+from baremetalisp.host.durable import write_durably
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result
 from baremetalisp.owner.results import OpenedResult
 
