@@ -11,6 +11,7 @@ import click
 
 from baremetalisp.cli.shared.options import PATH, device_option, json_option, unicode_text
 from baremetalisp.cli.shared.output import Output, note
+from baremetalisp.cli.shared.running import showing_log_of, stopping_gently, to_interval
 
 if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey
@@ -142,6 +143,12 @@ def _to_conditions(
     "--arrival-time", is_flag=True, help="With --follow, give each line the time at which it is read."
 )
 @click.option(
+    "--commit-every",
+    metavar="TIME",
+    callback=to_interval,
+    help="With --follow, gather readings for this long. The default is 1m on tee, and otherwise 0.",
+)
+@click.option(
     "--key",
     "key_file",
     type=PATH,
@@ -159,6 +166,7 @@ def ingest(
     skip_lines: tuple[int, ...],
     follow: bool,
     arrival_time: bool,
+    commit_every: float | None,
     key_file: Path | None,
     out: Output,
     **choices: Any,
@@ -183,6 +191,8 @@ def ingest(
     )
     targets = _targets(series, decimals, options)
     _check_options(options, follow, arrival_time)
+    if commit_every is not None and not follow:
+        raise click.UsageError("--commit-every goes with --follow")
     key = None
     if key_file is not None:
         from baremetalisp.cli.shared.signing import load_key
@@ -193,7 +203,10 @@ def ingest(
     if follow:
         from baremetalisp.tables.live.follow import Follower
 
-        _follow(Follower(file, folder, targets, options, key=key, stamps_arrival=arrival_time), series, out)
+        follower = Follower(
+            file, folder, targets, options, key=key, stamps_arrival=arrival_time, commit_every=commit_every
+        )
+        _follow(follower, series, out)
     else:
         _ingest_whole(file, folder, targets, options, key, out)
 
@@ -248,13 +261,13 @@ def _ingest_whole(
 
 
 def _follow(follower: "Follower", series: tuple[str, ...], out: Output) -> None:
-    from baremetalisp.cli.shared.running import showing_log_of, stopping_gently
-
     with showing_log_of("baremetalisp.follow"), stopping_gently(follower.stop):
         totals = follower.run()
     text = f"stored {_counted(totals.stored, 'reading')}; left out {_counted(totals.bad, 'bad line')}"
     if totals.skipped:
         text += f"; skipped {_counted(totals.skipped, 'empty cell')}"
+    for reason, count in totals.left_out.items():
+        text += "" if reason in ("bad", "empty") else f"; left out as {reason}: {count}"
     summary = "\n".join([*(f"note: {each}" for each in totals.notes if each[0].isdecimal()), text])
     out.done({"series": series[0] if len(series) == 1 else series, **dataclasses.asdict(totals)}, summary)
 

@@ -27,6 +27,12 @@ def to_seconds(context: click.Context, parameter: click.Parameter, text: str | N
     return float(match[1]) * _UNITS[match[2]]
 
 
+def to_interval(context: click.Context, parameter: click.Parameter, text: str | None) -> float | None:
+    """As `to_seconds`, for an option that may also be zero."""
+    match = _LENGTH.fullmatch(text or "")
+    return 0.0 if match and float(match[1]) == 0 else to_seconds(context, parameter, text)
+
+
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(printable(record.getMessage()))  # a line break in a cell must not forge a line of the log

@@ -4,6 +4,7 @@ import io
 import json
 import time
 from collections.abc import Generator, Sequence
+from contextlib import suppress
 from itertools import count
 from typing import Any, Final, NamedTuple
 
@@ -12,14 +13,16 @@ from baremetalisp.tables import limits
 from baremetalisp.tables.cells import BadCell, Block, Cell, Row
 from baremetalisp.tables.formats.delimited import open_delimited, split_lines
 from baremetalisp.tables.formats.encodings import likely_encodings
+from baremetalisp.tables.formats.json_values import parse_json
 from baremetalisp.tables.formats.lines import cleaned
-from baremetalisp.tables.formats.records import Records, is_json, line_error, parse_json
+from baremetalisp.tables.formats.records import Records, is_json, line_error
 from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.formats.source import refuse_unreadable
 from baremetalisp.tables.layout.header import PREVIEW_ROWS, Header
 from baremetalisp.tables.live.feeds import Piece
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import is_number
+from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.reader import Batch, Reader, Refuse
 from baremetalisp.tables.readings import Scale, paired
@@ -35,6 +38,12 @@ class Rows(NamedTuple):
     reader: Reader
     batch: Batch
     times: list[int | None] | None
+
+    def without_first(self, count: int) -> "Rows":
+        batch = self.batch._replace(
+            lines=self.batch.lines[count:], values=[values[count:] for values in self.batch.values]
+        )
+        return Rows(self.reader, batch, self.times and self.times[count:])
 
     def readings(self, scales: Sequence[Scale], notes: Notes, refuse: Refuse) -> list[list[tuple[int, int]]]:
         """Return each column's readings. A line with one bad value gives none in any column."""
@@ -129,6 +138,10 @@ class LiveTable:
             if self._held:
                 self._notes.count("passed over in a file with no readings", 1, len(self._held.splitlines()))
             self._line, self._held, self._is_at_start = 0, b"", True
+            if piece.is_same_log and self._clock is not None:
+                self._clock.last = None
+        elif piece.line is not None and not self._is_at_start:
+            self._go_to(piece.line, piece.top)
         if self._is_at_start:
             data = self._held = self._held + data
             if not self._find_form(data, is_last):
@@ -141,6 +154,18 @@ class LiveTable:
         ]
         reader.settle()
         return [self._with_times(reader, batch) for batch in batches]
+
+    def _go_to(self, line: int, top: bytes) -> None:
+        """Go on below that line of a file that was changed. It may have been saved in another form."""
+        before = self.memory()
+        assert before is not None
+        with suppress(BLispError):
+            self._find_form(top, is_last=True)
+        after = self.memory()
+        assert after is not None
+        # Trimming takes a header away, and the columns are then as they were.
+        is_new_form = after["titles"] and after["delimiter"] != before["delimiter"]
+        self.resume((after if is_new_form else before) | {"line": line})
 
     def _find_form(self, start: bytes, is_last: bool) -> bool:
         """Work out the encoding, the delimiter and the header, once the first lines show them."""
@@ -175,12 +200,13 @@ class LiveTable:
 
     def _has_reading(self, sheet: Sheet) -> bool:
         indexes = [sheet.header.column(name).index for name in self._options.columns]
+        states = States(self._options.states)
         try:
             return any(
                 line >= sheet.header.start
                 and line != sheet.header.line
                 and index < len(cells)
-                and is_number(cells[index])
+                and (is_number(cells[index]) or states.code(cells[index]) is not None)
                 for block in sheet.blocks
                 for line, cells in zip(block.lines, block.rows, strict=True)
                 for index in indexes
@@ -193,7 +219,9 @@ class LiveTable:
     def _start(self, header: Header, delimiter: str | None, encoding: str) -> Reader:
         before = self._reader
         self._form = {"delimiter": delimiter, "encoding": encoding}
-        self._records = Records(self._options.names, self._notes) if delimiter is None else None
+        self._records = (
+            Records(self._options.names, self._notes, self._options) if delimiter is None else None
+        )
         sheet = Sheet(header, _no_blocks(), delimiter, has_only_records=delimiter is None)
         self._reader = reader = Reader(sheet, self._options, self._notes, refuses_short_rows=True)
         if reader.times is not None:
