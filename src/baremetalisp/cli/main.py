@@ -31,6 +31,7 @@ COMMANDS: Final = {
     "init": "devices:init",
     "info": "devices:info",
     "ingest": "ingest:ingest",
+    "bookmarks": "bookmarks:bookmarks",
     "export": "export:export",
     "sensor": "sensor:sensor",
     "salvage": "devices:salvage",
