@@ -4,6 +4,7 @@ from baremetalisp.prim.cpu import execute, secure_monitor_call
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.memory import load64, store64
 from baremetalisp.relay.doorbell import CALL, DONE
+from baremetalisp.relay.interrupts import start_in_normal_world
 from baremetalisp.secure.platforms.firmware.boards.chosen import BOARD
 from baremetalisp.secure.platforms.firmware.drivers.uart import NOTHING
 
@@ -14,7 +15,7 @@ def relay_main() -> None:
     uart.start()
     if gic is not None:
         # The interrupt stays masked here. It only ends a WFI, or suspends the secure world.
-        gic.start_in_normal_world()
+        start_in_normal_world(gic)
         gic.route(uart.interrupt, 0)
         gic.enable(uart.interrupt)
         uart.listen(True)

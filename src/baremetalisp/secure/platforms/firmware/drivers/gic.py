@@ -102,11 +102,6 @@ class Gic:
         """Send a shared interrupt to one core."""
         store8(self.registers_of(interrupt) + TARGETS + interrupt, 1 << core)  # That checks the index.
 
-    def start_in_normal_world(self) -> None:
-        store32(self.distributor + CONTROL, OWN_GROUP)  # Three fixed registers.
-        store32(self.cpu + PRIORITY_MASK, 0xFF)
-        store32(self.cpu + CONTROL, OWN_GROUP)
-
     def wake(self, core: i64) -> None:
         store32(self.distributor + SOFTWARE_INTERRUPT, 1 << (16 + core) | WAKE_UP)  # A fixed register.
 

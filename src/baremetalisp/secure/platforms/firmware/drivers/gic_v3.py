@@ -125,13 +125,6 @@ class GicV3(Gic):
         )  # That keeps the route inside the distributor's frame.
         store64(self.distributor + ROUTES + 8 * interrupt, core)
 
-    def start_in_normal_world(self) -> None:
-        self.set_control(OWN_AFFINITY_ROUTING | NORMAL_GROUP)
-        write_register("icc_sre_el1", SYSTEM_REGISTERS_ONLY)
-        execute("isb")
-        write_register("icc_pmr_el1", 0xFF)
-        write_register("icc_igrpen1_el1", 1)
-
     def wake(self, core: i64) -> None:
         write_register("icc_sgi1r_el1", WAKE_UP << 24 | 1 << core)
         execute("isb")
