@@ -1,3 +1,6 @@
+import base64
+from pathlib import Path
+
 import pytest
 from cryptography.hazmat.primitives import serialization
 from support.errors import refused
@@ -77,6 +80,16 @@ def test_an_encrypted_key_opens_with_its_passphrase_however_the_accent_was_typed
 def test_an_encrypted_key_is_standard_pkcs8(locked):
     key = serialization.load_pem_private_key(locked.read_bytes(), "caf\u00e9".encode())
     assert key.public_key().public_bytes_raw() == OWNER.public.signing
+
+
+def test_an_encrypted_key_has_release_2s_algorithms_and_rounds(locked):
+    def without_secrets(path):
+        der = base64.b64decode(path.read_text().split("-----")[2])
+        return der[:35] + der[51:-98], len(der)  # the salt, and then the IV and the ciphertext
+
+    kept = Path(__file__).parents[1] / "compatibility" / "v2" / "keys" / "locked.key"
+    assert without_secrets(locked) == without_secrets(kept)
+    assert (600_000).to_bytes(3) in without_secrets(locked)[0]
 
 
 @pytest.mark.parametrize(
