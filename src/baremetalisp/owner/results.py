@@ -1,16 +1,23 @@
 """Checking and opening a device's result."""
 
+from __future__ import annotations
+
 import hashlib
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from cryptography.exceptions import InvalidTag
 
 from baremetalisp.errors import KINDS, BLispError
 from baremetalisp.owner.decoding import decode_json
 from baremetalisp.owner.envelope import HPKE, Payload
+from baremetalisp.owner.expected_api import expected_hash
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
 from baremetalisp.secure.wire.formats import RESULT_AAD
 from baremetalisp.secure.wire.replies import Answer
+
+if TYPE_CHECKING:
+    from baremetalisp.libraries import Program
 
 
 @dataclass(frozen=True)
@@ -36,12 +43,13 @@ def open_result(
     device: DevicePublicKey,
     *,
     job: bytes | None = None,
-    expect_api: str | bytes | None = None,
+    expect_api: str | bytes | Program | None = None,
 ) -> OpenedResult:
     """Check that `device` signed a result, and open it. Any mismatch is a `verification` error.
 
     `job` is the signed job or update, or the source of an unsigned request; without it, an old result
-    passes. `expect_api` is the text of the API that must have run. A result in clear needs no `key`.
+    passes. `expect_api` is the text of the API that must have run, and it may have imports. A result
+    in clear needs no `key`.
     """
     payload = Payload("result", result, device, RESULT_AAD)
     job_hash, api_hash = payload.get("job", bytes), payload.get("api", bytes)
@@ -58,10 +66,9 @@ def open_result(
     return OpenedResult(answers, error, job_hash, api_hash, has_fuel, state, stamp)
 
 
-def check_api(api_hash: bytes, expected: str | bytes) -> None:
+def check_api(api_hash: bytes, expected: str | bytes | Program) -> None:
     """Raise a `verification` error unless `api_hash` is that of the API text `expected`."""
-    text = expected.encode(errors="surrogatepass") if isinstance(expected, str) else expected
-    wanted = hashlib.sha256(text).digest()
+    wanted = expected_hash(expected, api_hash)
     if api_hash != wanted:
         hint = f"expected {wanted.hex()}, but the result has {api_hash.hex()}"
         raise BLispError("verification", "the result was computed by a different API", hint=hint)

@@ -1,16 +1,22 @@
 """Checking a device's attestation token."""
 
-import hashlib
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from baremetalisp.errors import BLispError
 from baremetalisp.owner.envelope import Payload
+from baremetalisp.owner.expected_api import expected_hash
 from baremetalisp.owner.keys import DevicePublicKey, OwnerPublicKey
 from baremetalisp.owner.protections import Protections
 from baremetalisp.owner.sharing import Sharing
 from baremetalisp.secure.wire.formats import CLAIM_NONCE, CLAIM_PROFILE, CLAIM_UEID, TOKEN_AAD, TOKEN_PROFILE
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER
+
+if TYPE_CHECKING:
+    from baremetalisp.libraries import Program
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ def verify_token(
     device: DevicePublicKey,
     nonce: bytes,
     *,
-    api: str | bytes | None = None,
+    api: str | bytes | Program | None = None,
     image_hash: bytes | None = None,
     owner: OwnerPublicKey | None = None,
     require: Iterable[str] = (),
@@ -61,8 +67,7 @@ def verify_token(
         raise BLispError("verification", "the token has no valid field 'api-version'")
     _expect("the token was made for a different nonce", payload.get(CLAIM_NONCE, bytes), nonce)
     if api is not None:
-        text = api.encode() if isinstance(api, str) else api
-        _expect("the device runs a different API", claims.api_hash, hashlib.sha256(text).digest())
+        _expect("the device runs a different API", claims.api_hash, expected_hash(api, claims.api_hash))
     if image_hash is not None:
         _expect("the device runs a different image", claims.image_hash, image_hash)
     if owner is not None:
