@@ -376,7 +376,13 @@ class Device:
         ).token
 
     def update(
-        self, api: str | bytes | Program, version: int, key: OwnerKey, *, encrypt: bool = False
+        self,
+        api: str | bytes | Program,
+        version: int,
+        key: OwnerKey,
+        *,
+        encrypt: bool = False,
+        serial: int | None = None,
     ) -> None:
         """Replace the API file, which the device checks first."""
         from baremetalisp.owner import sign_update
@@ -386,12 +392,17 @@ class Device:
         with self._link.lock, arguments.located(locate):
             # The service takes a repeat of its current update for a redelivery, and agrees again.
             current = self._client.info().api_version
-            update = sign_update(
-                text, version, arguments.private_key(key), device=self.public_key, encrypt=encrypt
+            sign = partial(
+                sign_update,
+                text,
+                version,
+                arguments.private_key(key),
+                device=self.public_key,
+                encrypt=encrypt,
             )
             if version <= current:
                 raise BLispError("denied", f"version {version} is not above the device's version {current}")
-            last_result(self._client.submit_and_open(update, key))
+            last_result(self._client.sign_and_submit(key, sign, serial))
 
     def salvage(self, key: OwnerKey) -> Result:
         """Keep what is intact of a damaged store. The result lists what was lost."""

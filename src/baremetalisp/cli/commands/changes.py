@@ -11,7 +11,7 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared import options, signing, terms
 from baremetalisp.cli.shared.files import read_bytes
 from baremetalisp.cli.shared.output import Output, note
 from baremetalisp.host.device import Device
@@ -20,6 +20,7 @@ from baremetalisp.owner import (
     Configure,
     DevicePublicKey,
     Grant,
+    OwnerKey,
     OwnerPublicKey,
     Revoke,
     Transfer,
@@ -56,7 +57,9 @@ class Form:
         outer.callback = run
         return outer
 
-    def warn_of_rollback(self) -> None:
+    def warn(self, change: Change) -> None:
+        if isinstance(change, Grant):
+            terms.warn_if_epsilon_is_useless(change)
         note(f"warning: on a board whose flash can be rolled back, an older copy of it {self.rolled_back}.")
 
 
@@ -72,19 +75,19 @@ def _names_option(flag: str, help: str) -> Callable[[options.F], options.F]:
 @click.option("--epsilon", type=float, metavar="E", help="Allow only private answers, with this budget.")
 @click.option("--unit", type=int, metavar="SECONDS", help="The length of time that each budget protects.")
 @_names_option("--append", "A series to which the holder alone may append.")
-def _grant(holder: Path, **terms: Any) -> Change:
+def _grant(holder: Path, **given: Any) -> Change:
     """Let another key read, get private answers or append.
 
     A TIME is an ISO date and time, in UTC unless it has an offset, or Unix seconds. --series and --append
     can be repeated. A new --series grant replaces the holder's old one.
     """
-    return Grant(OwnerPublicKey.load(holder), **terms)
+    return Grant(OwnerPublicKey.load(holder), **given)
 
 
 @click.command("revoke")
 @click.option("--holder", type=options.PATH, metavar="HOLDER.pub", help="Withdraw all of this key's grants.")
 @click.option("--job", type=options.PATH, metavar="JOB", help="Withdraw this signed job.")
-@click.option("--all-jobs", is_flag=True, help="Withdraw every job that the owner has signed until now.")
+@click.option("--all-jobs", is_flag=True, help="Withdraw all jobs and updates signed by the owner so far.")
 def _revoke(holder: Path | None, job: Path | None, all_jobs: bool) -> Change:
     """Withdraw a holder's grants, or signed jobs."""
     return Revoke(
@@ -96,11 +99,12 @@ def _revoke(holder: Path | None, job: Path | None, all_jobs: bool) -> Change:
 
 @click.command("transfer")
 @click.argument("new_owner", metavar="NEW.pub", type=options.PATH)
-@click.option("--wipe", is_flag=True, help="Also destroy the readings, and remove the recovery key.")
+@click.option("--wipe", is_flag=True, help="Also destroy the readings, the API and the recovery key.")
 def _transfer(new_owner: Path, wipe: bool) -> Change:
     """Give a device a new owner key.
 
     The old key and all that it signed, grants included, stop working. The recovery key may sign this too.
+    Then, or with --wipe, the device goes back to its image's API and turns unsigned reads off.
     """
     return Transfer(OwnerPublicKey.load(new_owner), wipe=wipe)
 
@@ -136,6 +140,40 @@ CONFIGURE: Final = Form(_configure, "The settings are changed.", "brings back th
 FORMS: Final = (GRANT, REVOKE, TRANSFER, WIPE, CONFIGURE)
 
 
+def note_effect(change: Change) -> None:
+    """Say what a change will do to a device that cannot be asked how things stand."""
+    if isinstance(change, Grant):
+        note(terms.rights_in_words(terms.as_granted(change)))
+        if change.series:
+            note(
+                "note: this replaces any --series grant that the holder has, even a private or narrower one."
+            )
+    elif isinstance(change, Transfer) and not change.wipe:
+        note(
+            "What stays: the readings and their limits, the closed series and the recovery key. Unless the"
+            " recovery key signed this, so do the API and any unsigned reads that `blisp init` allowed."
+        )
+
+
+def _apply(device: Device, change: Change, key: OwnerKey, serial: int | None) -> tuple[bool, str]:
+    """Make a change. Returns whether it changed anything, and how things then stand, in words."""
+    if isinstance(change, Grant):
+        holder = change.holder.fingerprint
+        before = {each.holder: each for each in device.sharing().grants}.get(holder)
+        changed = device.change(change, key, serial=serial)
+        after = {each.holder: each for each in device.sharing().grants}[holder]
+        if before is not None:
+            terms.warn_if_wider(before, after)
+        return changed, terms.rights_in_words(after)
+    if isinstance(change, Transfer) and not change.wipe:
+        damage = device.info()["damage"]
+        changed = device.change(change, key, serial=serial)
+        if damage:
+            note(f"warning: what could not be read is gone, since {damage}.")
+        return changed, terms.what_stays(device.info())
+    return device.change(change, key, serial=serial), ""
+
+
 def _for_one_device(form: Form) -> click.Command:
     @options.key_option()
     @options.device_option(required=False)
@@ -157,16 +195,17 @@ def _for_one_device(form: Form) -> click.Command:
         if folder is not None and output is None and addressee is None:
             key = signing.load_key(key_file)
             with Device.open(folder, backend) as device:
-                changed = device.change(change, key, serial=serial)
-            out.done({"changed": changed}, form.done if changed else NOTHING_TO_REVOKE)
+                changed, effect = _apply(device, change, key, serial)
+            out.done({"changed": changed}, f"{form.done} {effect}".strip() if changed else NOTHING_TO_REVOKE)
         elif folder is None and output is not None and addressee is not None:
             signed = sign_change(
                 change, signing.load_key(key_file), DevicePublicKey.load(addressee), serial=serial
             )
             signing.write_signed(out, output, signed, "change")
+            note_effect(change)
         else:
             raise click.UsageError("Give either --device DIR, or -o JOB with --for DEVICE.pub.")
-        form.warn_of_rollback()
+        form.warn(change)
 
     return form.command(apply)
 

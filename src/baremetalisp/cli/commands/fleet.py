@@ -194,7 +194,8 @@ def _for_every_device(form: changes.Form) -> click.Command:
         with waiting(enrolled) as progress:
             outcome = enrolled.change(change, progress=progress, **terms)
         status = report_changes(out, outcome)
-        form.warn_of_rollback()
+        changes.note_effect(change)
+        form.warn(change)
         finish(status)
 
     return form.command(apply)

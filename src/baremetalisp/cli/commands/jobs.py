@@ -51,6 +51,7 @@ _SIGNED_PREFIX: Final = b"\xd2\x84"
     "--to", type=options.PATH, metavar="KEY.pub", help="Approve it: seal its last value to this key."
 )
 @click.option("--clear", is_flag=True, help="Approve it: give its last value to whoever submits it.")
+@click.option("--once", is_flag=True, help="Run it one time, and give a repeat the same reply. Needs --for.")
 @signing.serial_option
 @options.json_option
 def sign(
@@ -65,13 +66,15 @@ def sign(
     encrypt: bool,
     to: Path | None,
     clear: bool,
+    once: bool,
     serial: int | None,
     out: Output,
 ) -> None:
     """Sign a request as a job.
 
     A job that changes a device, gets private answers or is encrypted must be signed --for that device.
-    With --to or --clear it is an approved question, which anyone may submit again and again.
+    With --to or --clear it is an approved question, which anyone may submit again and again,
+    unless it is signed with --once.
     """
     source = read_request(expression, file)
     job = sign_job(
@@ -85,16 +88,28 @@ def sign(
         encrypt=encrypt,
         to=None if to is None else OwnerPublicKey.load(to),
         clear=clear,
+        once=once,
     )
     signing.write_signed(out, output, job, "job")
     if to is not None or clear:
-        _advise_on_approval(reply_time)
+        _advise_on_approval(reply_time, once)
 
 
-def _advise_on_approval(reply_time: int | None) -> None:
+def _advise_on_approval(reply_time: int | None, once: bool) -> None:
+    if once:
+        note(
+            "note: whoever submits this question chooses when, so a total may cover just one reading."
+            " `(complete n reducer)` answers only when a period has all its readings."
+        )
+    else:
+        note(
+            "warning: anyone may repeat this question as readings arrive or expire, and two totals that"
+            " differ by one reading give that reading away. Use `(complete n reducer)` in it, and sign it"
+            " with --once --for DEVICE.pub."
+        )
     note(
-        "note: anyone may repeat this question, also after appending false readings. Ask it only of a series"
-        " that is closed to unsigned appends: a sensor's, or one with `blisp grant --append`."
+        "note: false readings can probe it too. Ask it only of a series that is closed to unsigned appends:"
+        " a sensor's, or one with `blisp grant --append`."
     )
     if reply_time is None:
         note("warning: its running time can give readings away. Sign it with --reply-time MS.")
@@ -191,6 +206,7 @@ def _report(out: Output, opened: OpenedResult, source: Source | None) -> int:
 @options.output_option("JOB", "Write the signed update, for `blisp submit`, instead.", required=False)
 @signing.for_option
 @signing.encrypt_option
+@signing.serial_option
 @options.backend_option
 @options.json_option
 def update(
@@ -201,6 +217,7 @@ def update(
     output: Path | None,
     addressee: Path | None,
     encrypt: bool,
+    serial: int | None,
     backend: str | None,
     out: Output,
 ) -> None:
@@ -213,12 +230,12 @@ def update(
     key = signing.load_key(key_file)
     if folder is not None and output is None and addressee is None:
         with Device.open(folder, backend) as device, about(api):
-            device.update(Program(api.text), version, key, encrypt=encrypt)
+            device.update(Program(api.text), version, key, encrypt=encrypt, serial=serial)
             signing.warn_if_no_exports(device, api)
         out.done({"api-version": version}, f"The device now runs version {version} of its API.")
     elif folder is None and output is not None:
         only = None if addressee is None else DevicePublicKey.load(addressee)
-        signed = sign_update(api.text, version, key, device=only, encrypt=encrypt)
+        signed = sign_update(api.text, version, key, device=only, encrypt=encrypt, serial=serial)
         signing.write_signed(out, output, signed, "update")
     else:
         raise click.UsageError("Give either --device DIR, or -o JOB with or without --for.")
