@@ -1,7 +1,6 @@
 """`blisp demo`: the paper's listing 5, a sealed question about real readings, and then sharing them."""
 
 import tempfile
-from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Final
@@ -16,6 +15,7 @@ from baremetalisp.cli.shared.requests import REQUEST, result_record
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.values import parse_value
+from baremetalisp.libraries import prepare
 from baremetalisp.owner import Grant, OwnerKey, open_result, sign_job
 from baremetalisp.secure.wire.replies import Answer
 
@@ -47,13 +47,15 @@ QUERY: Final = """\
        (if (> tenths 700) (+ warm 1) warm)]))
   [0 0 -9999 0])"""
 
-# Months differ in length, so this adds up days, and puts each in the last month that began by then.
 MONTHLY_TOTALS: Final = """\
-(let ((days (fold-windows "temp" 86400 (lambda (_ tenths cold) (+ cold (max 0 (- 650 tenths)))) 0))
-      (add-day (lambda ([day cold] months)
-        (let ((month (length (filter (lambda (start) (<= start day)) month-starts))))
-          (map-put month (+ cold (unwrap-or (map-get month months) 0)) months)))))
-  (map (lambda ([_ cold]) (/ cold 10)) (map->list (fold add-day EmptyMap days))))"""
+(import stats)
+(import series)
+(import calendar)
+(let ((cold (then (below 65.0 (both count total))
+              (lambda ([hours degrees]) (/ (- (* 650 hours) (round (* 10.0 degrees))) 10)))))
+  (match (over "temp" 1262304000 1293840000 (complete 8759 (by-month (utc) cold)))
+    ((Some months) (map (lambda ([_ _ degree-hours]) degree-hours) months))
+    (None Nil)))"""
 
 RELAY: Final = '(< (fold-readings "temp" (lambda (_ tenths _) tenths) 0) 450)'
 
@@ -142,18 +144,23 @@ def _show_household(out: Output, backend: str | None, folder: Path, readings: li
 
 def _show_utility(out: Output, device: Device, owner: OwnerKey, reply_time: int) -> None:
     utility = OwnerKey.generate()
-    starts = " ".join(str(int(datetime(2010, month, 1, tzinfo=UTC).timestamp())) for month in range(1, 13))
-    question = f"(let ((month-starts '({starts})))\n{MONTHLY_TOTALS})"
     _say(
         out,
         f"\nThe owner approves one question for the utility, with a fixed reply time of {reply_time} ms."
         "\nIt gives each month's need for heating, in degree-hours below 65 °F:",
         MONTHLY_TOTALS,
     )
-    job = sign_job(question, owner, to=utility.public, reply_time=reply_time)
+    question = prepare(MONTHLY_TOTALS).text
+    job = sign_job(
+        question, owner, device=device.public_key, to=utility.public, once=True, reply_time=reply_time
+    )
     totals = _only_answer(device, job, utility)
     out.result(_approved_record(totals), f"The utility opens its monthly totals: {totals.text}")
-    _say(out, "It can get nothing else. A question of its own is refused:")
+    _say(
+        out,
+        "Two totals that differed by one reading would give it away. So `complete` gives none unless the year"
+        "\nhas all its readings, and the job runs only once. A question of the utility's own is refused:",
+    )
     try:
         device.eval(QUERY, key=utility)
     except BLispError as refusal:
@@ -163,7 +170,7 @@ def _show_utility(out: Output, device: Device, owner: OwnerKey, reply_time: int)
 def _show_relay(out: Output, device: Device, owner: OwnerKey, reply_time: int) -> None:
     _say(out, "\nThe owner approves another in clear. Is the latest reading below 45 °F?", RELAY)
     is_cold = _only_answer(device, sign_job(RELAY, owner, clear=True, reply_time=reply_time), None)
-    text = f"The device's Linux learns only whether to switch the heating's relay on: {is_cold.text}"
+    text = f"The device's Linux learns, of each new reading, whether to switch the relay on: {is_cold.text}"
     out.result(_approved_record(is_cold), text)
 
 
