@@ -2,11 +2,13 @@
 
 Each request spends its fuel on one instruction or primitive, with the operands that make it slowest for its
 price. The time of the same request with no fuel is taken off, since checking has a benchmark of its own.
+The natives' requests are in `worst_natives`.
 """
 
 from functools import partial
 
 from baremetalisp import Device
+from benchmarks import worst_natives
 from benchmarks.harness import Row, side_by_side
 
 FUEL = 4_000_000
@@ -19,7 +21,6 @@ DEFINITIONS = """
 (export text (n c) (Pure (-> (Int Char) String)) (str (map (lambda (_) c) (range 0 n))))
 (export shared (n t) (Pure (-> (Int Tree) Tree)) (if (= n 0) t (shared (- n 1) (Fork t t))))
 (export nest (n) (Pure (-> (Int) Int)) (if (= n 0) 0 (+ 1 (nest (- n 1)))))
-(export call-often (n) (IO (-> (Int) Int)) (call-often (call-rust 0 0 0)))
 (export hidden (x) (Pure (-> (t) t)) (if (= (nest 0) 0) x (hidden x)))
 """
 
@@ -129,7 +130,6 @@ REQUESTS = {
     "printing escapes": "(let ((s (text 100 `\\n`))) (map (lambda (_) s) (range 0 4000)))",
     "printing empty strings": '(map (lambda (_) "") (range 0 200000))',
     "printing a long number": "(bit 300000)",
-    "a native call": "(call-often 0)",
 }
 
 
@@ -173,4 +173,5 @@ def run() -> list[Row]:
                 Row(name, each, "a plain loop", 1e9 * (loop - loop_checking) / FUEL, "ns", "at most 50")
             )
         rows.append(beside_a_scattered_heap(device))
+    rows += worst_natives.rows(LOOP)
     return sorted(rows, key=lambda row: -row.ours / row.peer)

@@ -1,0 +1,130 @@
+"""Each built-in native on the store that makes it slowest for its fuel. `worst_requests` reports them.
+
+The store has as many series as it may, whose names are as long as they may be and differ only at the end.
+The holders' grants name as many as they may, and the private one has spent on as many spans as are kept.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+from baremetalisp import Device
+from baremetalisp.owner import Grant, OwnerKey
+from baremetalisp.secure.service.natives.builtin_api import offered_natives
+from baremetalisp.secure.service.privacy.budget import MAX_SPANS
+from baremetalisp.secure.service.privacy.natives import private_natives
+from baremetalisp.secure.service.store.series.rules import MAX_NAME_BYTES, MAX_SERIES
+from baremetalisp.secure.wire.cbor import MAX_ARRAY_ITEMS
+from benchmarks.harness import Row, side_by_side
+
+NATIVES = offered_natives(private_natives())
+OWNER, READER, PRIVATE = OwnerKey.generate(), OwnerKey.generate(), OwnerKey.generate()
+LOOP_FUEL = 4_000_000
+
+
+def name(ending: object) -> str:
+    return f"{ending!s:n>{MAX_NAME_BYTES}}"
+
+
+LONG, SHORT = name("long"), name("short")
+# All readings have even times, so this range makes a chunk be decoded, and pays for no reading.
+NOTHING = "0 1 2"
+
+
+@dataclass(frozen=True)
+class Case:
+    """A native's arguments, who calls it, and how many times.
+
+    `timed` is false for a native that never has to fit in a time that its fuel sets: one that changes the
+    device, which a request that reads secrets may not, or a private call, which is padded by itself.
+    """
+
+    native: str
+    arguments: str
+    key: OwnerKey = READER
+    calls: int = 20_000
+    timed: bool = True
+    label: str = ""
+
+
+CASES = [
+    Case("call-rust", "0 0 0"),
+    Case("window-length", "1"),
+    *[
+        Case(f"store-{fact}", f'"{SHORT}"', calls=100_000)
+        for fact in ("count", "decimals", "time-decimals", "retention", "capacity", "dropped")
+    ],
+    *[
+        Case(native, f'"{series}" {arguments}', calls=2000, label=label)
+        for native in ("store-read", "store-chunk")
+        for label, series, arguments in [
+            ("a whole chunk", LONG, "0 0 1000000"),
+            ("none of a chunk", LONG, NOTHING),
+            ("none of a tail", SHORT, NOTHING),
+            ("past every page", LONG, "0 -2 -1"),
+        ]
+    ],
+    Case("store-pairs", f'"{SHORT}" "{SHORT}" Nil', calls=2000, label="two tails"),
+    Case("store-pairs", f'"{LONG}" "{SHORT}" Nil', calls=1, label="few matches"),
+    Case("store-privacy-left", "0 1000000", PRIVATE, calls=2000),
+    Case("store-private-sum", f'"{SHORT}" 0 0 0 (lambda (_) 0) 0 1 0.1', PRIVATE, 1, timed=False),
+    Case("store-private-histogram", f'"{SHORT}" 0 0 0 (lambda (_) 0) 1 0.1', PRIVATE, 1, timed=False),
+    Case("store-set-capacity", f'"{SHORT}" 1000', OWNER, 100, timed=False),
+    Case("store-set-retention", f'"{SHORT}" 0', OWNER, 100, timed=False),
+    Case("store-drop", '"sensor"', OWNER, 100, timed=False),
+    Case("store-salvage", "", OWNER, 1, timed=False),
+]
+
+
+def api() -> str:
+    """An API with the function `(case-N calls)` for each case."""
+    externs = [f"(extern {each.name} {each.signature})" for each in NATIVES if each.name != "call-rust"]
+    loops = [
+        f"""(export case-{index} (n) (IO (-> (Int) Int))
+              (if (= n 0) 0 (let ((_ ({case.native} {case.arguments}))) (case-{index} (- n 1)))))"""
+        for index, case in enumerate(CASES)
+    ]
+    return "\n".join(externs + loops)
+
+
+def scattered(count: int) -> list[tuple[int, int]]:
+    """Readings whose values neither compress nor fit in a word."""
+    return [(2 * index, index * 0x9E37_79B9_7F4A_7C15 % 2**64 - 2**63) for index in range(count)]
+
+
+@contextmanager
+def worst_device(series: int, readings: int, spans: int) -> Iterator[Device]:
+    names = [name(index) for index in range(series - 3)] + [LONG, SHORT]
+    with Device.start(backend="native", owner=OWNER.public, sensors=["sensor"]) as device:
+        with device.appending() as batch:
+            for each in names:
+                batch.add(each, scattered({LONG: readings, SHORT: 15}.get(each, 1)))
+        granted = names[-MAX_ARRAY_ITEMS:]
+        device.change(Grant(READER.public, series=granted), OWNER)
+        device.change(Grant(PRIVATE.public, series=granted, epsilon=100, unit=1), OWNER)
+        spend = '(private-sum "{}" {} {} 0 (lambda (_) 0) 0 1 0.1)'
+        for span in range(spans):
+            device.eval(spend.format(SHORT, 2 * span, 2 * span + 1), key=PRIVATE)
+        device.update(api(), 1, OWNER)
+        yield device
+
+
+def call(device: Device, case: Case, calls: int) -> int:
+    """Returns the fuel that the calls took."""
+    return device.eval(f"(case-{CASES.index(case)} {calls})", key=case.key).fuel
+
+
+def rows(loop: str) -> list[Row]:
+    """Time each case beside `loop`. The time of a request that makes no call is taken off."""
+    found = []
+    with worst_device(MAX_SERIES, 1_000_000, MAX_SPANS) as device:
+        for case in CASES:
+            works = [partial(call, device, case, calls) for calls in (case.calls, 0)]
+            loops = [partial(device.run, loop, fuel=fuel) for fuel in (LOOP_FUEL, 1)]
+            whole, empty, plain, plain_empty = side_by_side([*works, *loops], 3)
+            each = 1e9 * (whole - empty) / (works[0]() - works[1]())
+            title = f"{case.native}, {case.label}".removesuffix(", ")
+            peer = 1e9 * (plain - plain_empty) / LOOP_FUEL
+            found.append(Row(title, each, "a plain loop", peer, "ns", "at most 50" if case.timed else ""))
+    return found
