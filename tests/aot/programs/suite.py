@@ -5,6 +5,7 @@ from collections.abc import Callable
 from types import ModuleType
 from typing import Final
 
+import case_arguments
 import case_classes
 import case_containers
 import case_control
@@ -28,6 +29,7 @@ def cases_of(modules: list[ModuleType]) -> dict[str, Callable[[], str]]:
 
 CASES: Final = cases_of(
     [
+        case_arguments,
         case_classes,
         case_containers,
         case_control,

@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from aot.random_programs.comparison import compare
-from aot.random_programs.generator import generate
+from aot.random_programs.generator import generate, generate_effects
 
 from baremetalisp.aot.build import Mode
 
@@ -17,7 +17,9 @@ parser = argparse.ArgumentParser(
 parser.add_argument("--seed", type=int, default=0, help="that of the first module")
 parser.add_argument("--modules", type=int, default=1)
 parser.add_argument("--functions", type=int, default=200, help="in each module")
-parser.add_argument("--mutate", choices=["functions", "classes"])
+kinds = parser.add_mutually_exclusive_group()
+kinds.add_argument("--mutate", choices=["functions", "classes"])
+kinds.add_argument("--effects", action="store_true", help="put effects in the arguments of built-ins")
 parser.add_argument(
     "--mode", type=Mode, action="append", help="the modules take these in turn (default: all)"
 )
@@ -28,7 +30,11 @@ options = parser.parse_args()
 modes, differences = options.mode or list(Mode), 0
 with tempfile.TemporaryDirectory() as scratch:
     for seed in range(options.seed, options.seed + options.modules):
-        module = generate(seed, options.functions, options.mutate == "functions", options.mutate == "classes")
+        if options.effects:
+            module = generate_effects(seed, options.functions)
+        else:
+            mutations = options.mutate == "functions", options.mutate == "classes"
+            module = generate(seed, options.functions, *mutations)
         mode, flags = modes[seed % len(modes)], ["-O0"] * options.unoptimised
         outcome = compare(*module, Path(scratch), options.cache or Path(scratch), [mode], flags)
         differences += len(outcome.differences)

@@ -4,7 +4,7 @@ import random
 import re
 from textwrap import indent
 
-from aot.random_programs import grammar
+from aot.random_programs import effects, grammar
 
 PARAMETERS = {"n": "int", "w": "word", "x": "float", "s": "str", "u": "mixed", "shape": "shape"}
 CLASSES = 5
@@ -203,6 +203,12 @@ def generate(seed, count, mutate_functions=False, mutate_classes=False):
     head = f"{HEAD}\n{classes(chance, mutate_classes)}\n"
     functions = [Writer(chance).function(f"f{number}") for number in range(count)]
     return head, [mutated(chance, function) for function in functions] if mutate_functions else functions
+
+
+def generate_effects(seed, count):
+    """Like `generate`, but each function has effects in the arguments of one built-in."""
+    head, _ = generate(seed, 0)
+    return f"{head}{effects.HEAD}\n", effects.functions(seed, count)
 
 
 def module_text(head, functions):

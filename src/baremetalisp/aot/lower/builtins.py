@@ -2,21 +2,28 @@
 
 from collections.abc import Callable
 from functools import partial
-from types import FunctionType, UnionType
+from types import UnionType
 
 from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.analysis.definitions import is_named_tuple
 from baremetalisp.aot.errors import Unsupported, instead_of
-from baremetalisp.aot.lower import calls, containers, expressions, floats, formatting, loops, operators
+from baremetalisp.aot.lower import (
+    containers,
+    expressions,
+    floats,
+    formatting,
+    iterables,
+    operators,
+    ordering,
+)
 from baremetalisp.aot.lower.builder import Builder, negate, number, symbol
 from baremetalisp.aot.lower.conversions import (
     box,
     coerce,
     is_instance,
     length,
-    new_sequence,
     to_index,
     truth,
     unpack,
@@ -100,30 +107,6 @@ def _abs(b: Builder, node: nodes.CallExpr) -> ir.Value:
     return floats.absolute(b, value)
 
 
-def _extreme(b: Builder, node: nodes.CallExpr, sign: int) -> ir.Value:
-    options = dict(zip(node.arg_names, node.args, strict=True))
-    candidates = node.args[: node.arg_names.count(None)]
-    if "key" not in options:
-        operators.will_order(b, candidates[0])
-    if len(candidates) == 1 or "key" in options:
-        if len(candidates) == 1:
-            items = loops.sequence(b, candidates[0], any_order="key" not in options)
-        else:
-            items = new_sequence(b, ir.LIST, [expressions.lower(b, candidate) for candidate in candidates])
-        default = expressions.lower_as(b, options["default"], ir.OBJECT) if "default" in options else None
-        keys = _keys(b, items, options.get("key"))
-        return b.choose(
-            truth(b, items) if default else ir.TRUE,
-            lambda: b.call("rt_list_extreme", ir.OBJECT, items, keys, number(sign)),
-            lambda: default or ir.NOTHING,
-        )
-    best, *others = _values(b, node)
-    for other in others:
-        wins = operators.order(b, ">" if sign > 0 else "<", other, best)
-        best = expressions.merge(b, node, wins, partial(b.snapshot, other), partial(b.snapshot, best))
-    return best
-
-
 def _divmod(b: Builder, node: nodes.CallExpr) -> ir.Value:
     left, right = _numbers(b, node)
     parts = tuple(operators.binary(b, operator, left, right, False) for operator in ("//", "%"))
@@ -148,20 +131,27 @@ def _chr(b: Builder, node: nodes.CallExpr) -> ir.Value:
     return b.call("rt_chr", ir.STR, to_index(b, _values(b, node)[0]))
 
 
-def buffer(b: Builder, node: nodes.Expression) -> ir.Value:
-    """Bytes or a bytearray, from either or from an iterable of integers."""
-    if loops.is_lazy(node):
-        return b.call("rt_text_of_list", ir.BYTES, loops.sequence(b, node), symbol("RT_BYTES"))
+def buffer(b: Builder, node: nodes.Expression) -> Callable[[], ir.Value]:
+    """Evaluate a buffer, a count or an iterable of integers. The result walks the last, into a buffer."""
+    if iterables.is_lazy(node):
+        return partial(_bytes_of_items, b, iterables.Items(b, node))
     value = expressions.narrowed(b, node)
     if value.type in ir.BUFFERS or ir.is_integer(value.type):
-        return value
+        return lambda: value
     items = value if value.type == ir.LIST else coerce(b, value, ir.SEQUENCE)
-    return b.call("rt_text_of_list", ir.BYTES, items, symbol("RT_BYTES"))
+    return partial(b.call, "rt_text_of_list", ir.BYTES, items, symbol("RT_BYTES"))
+
+
+def _bytes_of_items(b: Builder, items: iterables.Items) -> ir.Value:
+    """An item that is no byte fails before the next is taken."""
+    result = containers.empty(b, ir.BYTEARRAY)
+    items.each(lambda item: b.call("rt_bytearray_append", ir.NONE, result, to_index(b, item)))
+    return result
 
 
 def _bytes(b: Builder, node: nodes.CallExpr, type_: ir.Basic) -> ir.Value:
     b.need_heap(f"making {type_.name}")
-    source = buffer(b, node.args[0]) if node.args else number(0)
+    source = buffer(b, node.args[0])() if node.args else number(0)
     if ir.is_integer(source.type):
         return b.call("rt_text_zeros", type_, to_index(b, source), symbol(type_.classes[0]))
     return b.call("rt_text_convert", type_, source, symbol(type_.classes[0]))
@@ -176,74 +166,49 @@ def _container(b: Builder, node: nodes.CallExpr, type_: ir.Basic) -> ir.Value:
         return containers.empty(b, type_)
     if (
         type_ == ir.DICT
-        and not loops.is_lazy(node.args[0])
+        and not iterables.is_lazy(node.args[0])
         and expressions.static_type(b, node.args[0]) == ir.DICT
     ):
         return b.call("rt_dict_copy", type_, expressions.lower_as(b, node.args[0], ir.DICT))
     if type_ == ir.DICT:
         table = containers.empty(b, type_)
-        loops.generate(
+        iterables.generate(
             b,
             node.args[0],
             lambda pair: containers.set_item(b, table, *unpack(b, pair, 2, "rt_fail_unpacking")),
         )
         return table
-    items = loops.sequence(b, node.args[0], fresh=type_ == ir.LIST, any_order=type_ == ir.SET)
+    items = iterables.sequence(b, node.args[0], fresh=type_ == ir.LIST, any_order=type_ == ir.SET)
     if type_ == ir.SET:
         return b.call("rt_set_of", type_, items)
     return items if type_ == ir.LIST else b.call("rt_list_copy", type_, items, symbol("RT_TUPLE"))
 
 
-def sort(b: Builder, items: ir.Value, node: nodes.CallExpr) -> None:
-    options = dict(zip(node.arg_names, node.args, strict=True))
-    descending = expressions.condition(b, options["reverse"]) if "reverse" in options else ir.FALSE
-    b.call("rt_list_sort", ir.NONE, items, _keys(b, items, options.get("key")), descending)
-
-
-def _keys(b: Builder, items: ir.Value, key: nodes.Expression | None) -> ir.Value:
-    if key is None:
-        return items
-    keys = containers.empty(b, ir.LIST)
-    with loops.each(b, loops.over(b, items)) as item:
-        b.call("rt_list_append", ir.NONE, keys, box(b, _apply(b, key, item)))
-    return keys
-
-
-def _apply(b: Builder, key: nodes.Expression, item: ir.Value) -> ir.Value:
-    if isinstance(key, nodes.LambdaExpr) and len(key.arguments) == 1:
-        variable = key.arguments[0].variable
-        b.variables[variable] = b.temporary(item)
-        operators.will_order(b, key.expr())
-        return expressions.lower(b, key.expr())
-    function = expressions.named_object(b, key)
-    if not isinstance(function, FunctionType):
-        raise Unsupported("this key is not supported: write a lambda, or name one of the program's functions")
-    operators.will_order(b, key)
-    return calls.invoke(b, calls.reach(b, function), [item])
-
-
-def _sorted(b: Builder, node: nodes.CallExpr) -> ir.Value:
-    # With a key, the order of a set would show in the order of ties.
-    items = loops.sequence(b, node.args[0], fresh=True, any_order="key" not in node.arg_names)
-    operators.will_order(b, None if "key" in node.arg_names else node.args[0])
-    sort(b, items, node)
-    return items
-
-
 def _sum(b: Builder, node: nodes.CallExpr) -> ir.Value:
     is_whole = ir.is_integer(expressions.static_type(b, node) or ir.OBJECT)
-    items = loops.sequence(b, node.args[0], any_order=is_whole)  # a sum of floats depends on their order
+    items = iterables.Items(b, node.args[0])
     start = expressions.lower(b, node.args[1]) if len(node.args) > 1 else number(0)
     if not floats.is_number(start.type):
         raise Unsupported("sum() adds only numbers: use a loop")
-    total = b.call("rt_list_sum", ir.OBJECT, items, box(b, start))
-    return coerce(b, total, ir.INT if is_whole else ir.FLOAT if start.type == ir.FLOAT else ir.OBJECT)
+    result = ir.INT if is_whole else ir.FLOAT if start.type == ir.FLOAT else ir.OBJECT
+    if not iterables.is_stream(node.args[0]):
+        values = items.sequence(any_order=is_whole)  # a sum of floats depends on their order
+        return coerce(b, b.call("rt_list_sum", ir.OBJECT, values, box(b, start)), result)
+    total = b.variable("total", result)
+    b.emit(ir.Assign(total, coerce(b, start, result)))
+
+    def add(item: ir.Value) -> None:
+        addend = coerce(b, item, ir.INT) if is_whole else box(b, item)
+        b.emit(ir.Assign(total, coerce(b, operators.binary(b, "+", total, addend, False), result)))
+
+    items.each(add)
+    return b.temporary(total)
 
 
 def _quantify(b: Builder, node: nodes.CallExpr, deciding: bool) -> ir.Value:
     result, decided = b.variable("holds", ir.BOOL), b.fresh("decided")
     b.emit(ir.Assign(result, ir.Const(deciding, ir.BOOL)))
-    loops.generate(
+    iterables.generate(
         b,
         node.args[0],
         lambda item: b.goto_unless(negate(truth(b, item)) if deciding else truth(b, item), decided),
@@ -273,15 +238,15 @@ _FUNCTIONS: dict[str, tuple[Callable[[Builder, nodes.CallExpr], ir.Value], tuple
     "isinstance": (_isinstance, (2,)),
     "len": (_len, (1,)),
     "list": (partial(_container, type_=ir.LIST), (0, 1)),
-    "max": (partial(_extreme, sign=1), _MANY),
-    "min": (partial(_extreme, sign=-1), _MANY),
+    "max": (partial(ordering.extreme, sign=1), _MANY),
+    "min": (partial(ordering.extreme, sign=-1), _MANY),
     "oct": (partial(formatting.prefixed_numeral, kind="o"), (1,)),
     "ord": (_ord, (1,)),
     "pow": (_pow, (2, 3)),
     "repr": (lambda b, node: formatting.to_repr(b, node.args[0]), (1,)),
     "round": (lambda b, node: floats.rounded(b, *_numbers(b, node)), (1, 2)),
     "set": (partial(_container, type_=ir.SET), (0, 1)),
-    "sorted": (_sorted, (1, 2, 3)),
+    "sorted": (ordering.sorted_copy, (1, 2, 3)),
     "str": (lambda b, node: formatting.to_str(b, node.args[0]), (1,)),
     "sum": (_sum, (1, 2)),
     "tuple": (partial(_container, type_=ir.SEQUENCE), (0, 1)),

@@ -87,7 +87,7 @@ def invoke(
 
 
 def library(b: Builder, function: Callable[..., object], *arguments: ir.Value) -> ir.Value:
-    """Call a function of `aot/library/`."""
+    """Call a function of `secure/runtime/library/`."""
     b.need_heap("this operation")
     assert isinstance(function, FunctionType)
     return invoke(b, reach(b, function), list(arguments))
@@ -96,13 +96,13 @@ def library(b: Builder, function: Callable[..., object], *arguments: ir.Value) -
 def library_call(
     b: Builder, function: Callable[..., object], node: nodes.CallExpr, *first: ir.Value
 ) -> ir.Value:
-    """Call a function of `aot/library/` in place of the one that `node` calls."""
+    """Call a function of `secure/runtime/library/` in place of the one that `node` calls."""
     if any(node.arg_names):
         raise Unsupported("keywords are not supported here: pass the arguments by position")
     return library(b, function, *first, *evaluate_arguments(b, node, narrow=True).positional)
 
 
-def lower(b: Builder, node: nodes.CallExpr, is_drained: bool = False) -> ir.Value:
+def lower(b: Builder, node: nodes.CallExpr) -> ir.Value:
     if node.analyzed and not isinstance(node.analyzed, nodes.OpExpr):
         raise Unsupported(
             "cast() and other special forms are not part of static Python: assert isinstance(...)"
@@ -118,7 +118,7 @@ def lower(b: Builder, node: nodes.CallExpr, is_drained: bool = False) -> ir.Valu
     target = expressions.named_object(b, callee)
     if isinstance(target, FunctionType):
         arguments = evaluate_arguments(b, node)
-        return invoke(b, reach(b, target, is_drained), arguments.positional, arguments.named)
+        return invoke(b, reach(b, target), arguments.positional, arguments.named)
     if isinstance(target, type) and (target in b.definitions.infos or issubclass(target, BaseException)):
         return objects.construct(
             b, target, evaluate_arguments(b, node, narrow=issubclass(target, BaseException))

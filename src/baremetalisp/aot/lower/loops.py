@@ -3,17 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum
+from functools import partial
 
 from mypy import nodes, types
 from mypy.literals import literal_hash
 from mypy.server.subexpr import get_subexpressions
 
 from baremetalisp.aot import ir
-from baremetalisp.aot.analysis import promotions
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.lower import calls, containers, expressions, standard, targets
-from baremetalisp.aot.lower.builder import Builder, infix, number, symbol, widest
-from baremetalisp.aot.lower.conversions import LENGTH_BITS, box, coerce, length, truth
+from baremetalisp.aot.lower import containers, expressions, standard, targets
+from baremetalisp.aot.lower.builder import Builder, infix, number, widest
+from baremetalisp.aot.lower.conversions import LENGTH_BITS, coerce, length, truth
 from baremetalisp.aot.lower.operators import binary, integer_of
 
 # Emits the code that gives the next item, or that goes to the label when there is none.
@@ -43,7 +43,12 @@ def special(node: nodes.Expression) -> str:
     return ""
 
 
-def _enum_members(b: Builder, node: nodes.Expression) -> ir.Value | None:
+def is_iterator(node: nodes.Expression) -> bool:
+    """Whether it is a call of `range`, `enumerate`, `zip` or `reversed`, which takes its place at once."""
+    return special(node) not in ("", *_DICT_VIEWS)
+
+
+def enum_members(b: Builder, node: nodes.Expression) -> ir.Value | None:
     named = expressions.named_object(b, node) if isinstance(node, nodes.RefExpr) else None
     return (
         ir.Const(tuple(named), ir.SEQUENCE) if isinstance(named, type) and issubclass(named, Enum) else None
@@ -51,15 +56,25 @@ def _enum_members(b: Builder, node: nodes.Expression) -> ir.Value | None:
 
 
 def iterate(b: Builder, node: nodes.Expression) -> Advance:
-    if members := _enum_members(b, node):
-        return over(b, members)
+    return evaluate(b, node)()
+
+
+def evaluate(b: Builder, node: nodes.Expression) -> Callable[[], Advance]:
+    """Evaluate an iterable. The function that this returns does what `iter` does, which may come later."""
+    if members := enum_members(b, node):
+        return partial(over, b, members)
+    if is_iterator(node):
+        assert isinstance(node, nodes.CallExpr)
+        advance = _iterator(b, node)
+        return lambda: advance
+    callee = node.callee if isinstance(node, nodes.CallExpr) and special(node) else None
+    if isinstance(callee, nodes.MemberExpr) and expressions.static_type(b, callee.expr) == ir.DICT:
+        return partial(_over_dict, b, b.snapshot(expressions.lower_as(b, callee.expr, ir.DICT)), callee.name)
+    return partial(over, b, expressions.narrowed(b, node))
+
+
+def _iterator(b: Builder, node: nodes.CallExpr) -> Advance:
     kind = special(node)
-    if not isinstance(node, nodes.CallExpr) or not kind:
-        return over(b, expressions.narrowed(b, node))
-    if isinstance(node.callee, nodes.MemberExpr):
-        if expressions.static_type(b, node.callee.expr) != ir.DICT:
-            return over(b, expressions.narrowed(b, node))
-        return _over_dict(b, b.snapshot(expressions.lower_as(b, node.callee.expr, ir.DICT)), kind)
     if any(argument.is_star() for argument in node.arg_kinds):
         raise Unsupported("star arguments are not part of static Python: unpack into names first")
     if "iterable" in node.arg_names:
@@ -183,8 +198,9 @@ def _over_reversed(b: Builder, node: nodes.Expression) -> Advance:
 
 
 def _over_enumerate(b: Builder, node: nodes.CallExpr) -> Advance:
-    inner = iterate(b, node.args[0])
+    begin = evaluate(b, node.args[0])
     start = b.snapshot(expressions.narrowed(b, node.args[1])) if len(node.args) > 1 else None
+    inner = begin()
     # Only a range can be longer than a container.
     counter = _counter(
         b, number(0), None if special(node.args[0]) in ("range", "zip", "reversed") else LENGTH_BITS
@@ -198,12 +214,13 @@ def _over_enumerate(b: Builder, node: nodes.CallExpr) -> Advance:
 
 
 def _over_zip(b: Builder, node: nodes.CallExpr) -> Advance:
-    parts = [
-        iterate(b, argument) for argument, name in zip(node.args, node.arg_names, strict=True) if not name
+    iterables = [
+        evaluate(b, argument) for argument, name in zip(node.args, node.arg_names, strict=True) if not name
     ]
     strict = (
         b.snapshot(truth(b, expressions.lower(b, node.args[-1]))) if "strict" in node.arg_names else ir.FALSE
     )
+    parts = [begin() for begin in iterables]
     if not parts:
         raise Unsupported("zip() needs an argument: pass an iterable")
 
@@ -230,69 +247,24 @@ def _over_zip(b: Builder, node: nodes.CallExpr) -> Advance:
     return advance
 
 
-def _collect(b: Builder, advance: Advance) -> ir.Value:
-    result = containers.empty(b, ir.LIST)
-    with each(b, advance) as item:
-        b.call("rt_list_append", ir.NONE, result, box(b, item))
-    return result
-
-
-def _calls_generator(node: nodes.Expression) -> bool:
-    if not (isinstance(node, nodes.CallExpr) and isinstance(node.callee, nodes.RefExpr)):
-        return False
-    return isinstance(node.callee.node, nodes.FuncDef) and node.callee.node.is_generator
-
-
-def is_lazy(node: nodes.Expression) -> bool:
-    """Whether it is an iterable that has no value of its own in compiled code."""
-    return bool(special(node)) or isinstance(node, nodes.GeneratorExpr) or _calls_generator(node)
-
-
-def generate(b: Builder, node: nodes.Expression, consume: Callable[[ir.Value], object]) -> None:
-    """Emit a loop that passes each item of an iterable or a generator expression to `consume`."""
-    if isinstance(node, nodes.GeneratorExpr):
-        promotions.check_expression(b.definitions.analysis.types, node)
-        _run_clauses(b, node, lambda: consume(expressions.lower(b, node.left_expr)))
-    else:
-        with each(b, iterate(b, node)) as item:
-            consume(item)
-
-
-def _run_clauses(
+def run_clauses(
     b: Builder,
     clauses: nodes.GeneratorExpr | nodes.DictionaryComprehension,
+    advance: Advance,
     body: Callable[[], object],
     index: int = 0,
 ) -> None:
-    if index == len(clauses.indices):
-        body()
-        return
-    with each(b, iterate(b, clauses.sequences[index])) as item:
+    """Emit the loops of a comprehension from that index inwards. `advance` walks the first of them."""
+    with each(b, advance) as item:
         skip = b.fresh("skip")
         targets.assign(b, clauses.indices[index], item)
         for test in clauses.condlists[index]:
             b.goto_unless(expressions.condition(b, test), skip)
-        _run_clauses(b, clauses, body, index + 1)
+        if index + 1 == len(clauses.indices):
+            body()
+        else:
+            run_clauses(b, clauses, iterate(b, clauses.sequences[index + 1]), body, index + 1)
         b.emit(ir.Label(skip))
-
-
-def sequence(b: Builder, node: nodes.Expression, fresh: bool = False, any_order: bool = False) -> ir.Value:
-    """The items of an iterable as a list or a tuple. If `fresh`, it is a list that nothing else refers to."""
-    if isinstance(node, nodes.CallExpr) and _calls_generator(node):
-        promotions.check_expression(b.definitions.analysis.types, node)
-        return calls.lower(b, node, is_drained=True)
-    if is_lazy(node) or _enum_members(b, node):
-        result = containers.empty(b, ir.LIST)
-        generate(b, node, lambda item: b.call("rt_list_append", ir.NONE, result, box(b, item)))
-        return result
-    value = expressions.narrowed(b, node)
-    if isinstance(value.type, ir.Tuple):
-        value = coerce(b, value, ir.SEQUENCE)
-    if value.type == ir.DICT or (value.type == ir.SET and any_order):
-        return b.call("rt_dict_keys", ir.LIST, value)
-    if value.type not in (ir.LIST, ir.SEQUENCE):
-        return _collect(b, over(b, value))
-    return b.call("rt_list_copy", ir.LIST, value, symbol("RT_LIST")) if fresh else value
 
 
 def comprehension(
@@ -316,7 +288,7 @@ def comprehension(
             item = expressions.lower_as(b, clauses.left_expr, ir.OBJECT)
             b.call("rt_list_append" if type_ == ir.LIST else "rt_set_add", ir.NONE, result, item)
 
-    _run_clauses(b, clauses, add)
+    run_clauses(b, clauses, iterate(b, clauses.sequences[0]), add)
     return result
 
 

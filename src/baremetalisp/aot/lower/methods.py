@@ -7,10 +7,10 @@ from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.lower import builtins, calls, expressions, loops
+from baremetalisp.aot.lower import builtins, calls, expressions, iterables, ordering
 from baremetalisp.aot.lower.builder import Builder, number, symbol
 from baremetalisp.aot.lower.conversions import LENGTH_BITS, box, coerce, to_index, truth
-from baremetalisp.aot.lower.operators import operand_type, search_operand, will_compare, will_order
+from baremetalisp.aot.lower.operators import operand_type, search_operand, will_compare
 from baremetalisp.secure.runtime.library import texts
 
 
@@ -148,13 +148,11 @@ def lower(b: Builder, node: nodes.CallExpr, receiver: ir.Value | None, name: str
         raise Unsupported("from_bytes() takes no receiver: write int.from_bytes(...)")
     if receiver and name in _IN_LIBRARY.get(type_, ()):
         return calls.library_call(b, _IN_LIBRARY[type_][name], node, receiver)
-    if receiver and (type_, name) in _ADDERS and isinstance(node.args[0], nodes.GeneratorExpr):
+    if receiver and (type_, name) in _ADDERS and iterables.is_stream(node.args[0]):
         add_each(b, receiver, node.args[0])
         return ir.NOTHING
     if receiver and name == "sort":
-        assert isinstance(node.callee, nodes.MemberExpr)
-        will_order(b, None if "key" in node.arg_names else node.callee.expr)
-        builtins.sort(b, receiver, node)
+        ordering.sort_in_place(b, receiver, node)
         return ir.NOTHING
     if receiver and name == "bit_length" and receiver.type != ir.INT:
         return b.call("rt_i64_bit_length", ir.I64, coerce(b, receiver, ir.I64), bits=7)
@@ -165,10 +163,10 @@ def lower(b: Builder, node: nodes.CallExpr, receiver: ir.Value | None, name: str
     return b.call(method.function, method.result or type_, *operands, bits=bits)
 
 
-def add_each(b: Builder, container: ir.Value, items: nodes.GeneratorExpr) -> None:
+def add_each(b: Builder, container: ir.Value, items: nodes.Expression) -> None:
     """Add the items to a list or a set as they come, since the expression may look at the container."""
     function = "rt_list_append" if container.type == ir.LIST else "rt_set_add"
-    loops.generate(b, items, lambda item: b.call(function, ir.NONE, container, box(b, item)))
+    iterables.generate(b, items, lambda item: b.call(function, ir.NONE, container, box(b, item)))
 
 
 def _operands(
@@ -177,6 +175,7 @@ def _operands(
     specifications = [word.partition("=")[::2] for word in method.parameters.split()]
     kinds = dict(declared.split(":") for declared, _ in specifications if declared)
     given: dict[str, ir.Value] = {}
+    buffers: dict[str, Callable[[], ir.Value]] = {}
     for position, (argument, keyword) in enumerate(zip(node.args, node.arg_names, strict=True)):
         parameter = keyword or [*kinds, ""][min(position, len(kinds))]
         if parameter not in kinds:
@@ -184,7 +183,11 @@ def _operands(
                 f"{name}() is not supported with these arguments: "
                 f"pass only {', '.join(kinds) or 'the receiver'}"
             )
-        given[parameter] = _argument(b, argument, kinds[parameter], receiver)
+        if kinds[parameter] == "buffer":
+            buffers[parameter] = builtins.buffer(b, argument)
+        else:
+            given[parameter] = _argument(b, argument, kinds[parameter], receiver)
+    given |= {parameter: coerce(b, walk(), ir.BUFFER) for parameter, walk in buffers.items()}
     operands = []
     for declared, default in specifications:
         parameter, _, kind = declared.partition(":")
@@ -199,11 +202,9 @@ def _operands(
 
 def _argument(b: Builder, node: nodes.Expression, kind: str, receiver: ir.Type) -> ir.Value:
     if kind == "items":
-        return loops.sequence(b, node)
-    if kind == "buffer":
-        return coerce(b, builtins.buffer(b, node), ir.BUFFER)
+        return iterables.sequence(b, node)
     if kind == "set":
-        return b.call("rt_set_of", ir.SET, loops.sequence(b, node, any_order=True))
+        return b.call("rt_set_of", ir.SET, iterables.sequence(b, node, any_order=True))
     if kind == "compared":
         will_compare(b, b.checked_type(node))
     if kind in ("any", "compared"):

@@ -1,4 +1,4 @@
-"""The standard library's functions and `deque`, as calls into `aot/library/`."""
+"""The standard library's functions and `deque`, as calls into `secure/runtime/library/`."""
 
 import re
 import struct
@@ -9,7 +9,7 @@ from mypy import nodes
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.lower import calls, containers, expressions, floats, loops, objects, operators
+from baremetalisp.aot.lower import calls, containers, expressions, floats, iterables, objects, operators
 from baremetalisp.aot.lower.builder import Builder, infix, number, symbol
 from baremetalisp.aot.lower.conversions import coerce, new_sequence, truth
 from baremetalisp.secure.runtime.library import packing, texts
@@ -118,24 +118,27 @@ def _pack(b: Builder, layout: str, values: list[ir.Value]) -> ir.Value:
 
 
 def _new_deque(b: Builder, node: nodes.CallExpr) -> ir.Value:
-    given: dict[str, ir.Value] = {}
+    items: iterables.Items | None = None
+    maxlen: ir.Value = ir.NOTHING
     for name, keyword, argument in zip(("iterable", "maxlen"), node.arg_names, node.args, strict=False):
-        is_items = (keyword or name) == "iterable"
-        given[keyword or name] = (
-            loops.sequence(b, argument, fresh=True) if is_items else expressions.lower(b, argument)
-        )
-    arguments = [given.get("iterable") or containers.empty(b, ir.LIST), given.get("maxlen", ir.NOTHING)]
-    return objects.construct(b, Deque, calls.Arguments(arguments, {}))
+        if (keyword or name) == "iterable":
+            items = iterables.Items(b, argument)
+        else:
+            maxlen = expressions.lower(b, argument)
+    ring = objects.construct(b, Deque, calls.Arguments([containers.empty(b, ir.LIST), maxlen], {}))
+    if items:
+        calls.library(b, Deque.extend, ring, items.sequence(fresh=True))
+    return ring
 
 
 def deque_method(b: Builder, node: nodes.CallExpr, receiver: ir.Value, name: str) -> ir.Value:
     if name not in _DEQUE_METHODS:
         raise Unsupported(f"deque.{name}() is not supported: use {', '.join(_DEQUE_METHODS)}, or list(...)")
-    if name == "extend" and isinstance(node.args[0], nodes.GeneratorExpr):
-        loops.generate(b, node.args[0], lambda item: calls.library(b, Deque.append, receiver, item))
+    if name == "extend" and iterables.is_stream(node.args[0]):
+        iterables.generate(b, node.args[0], lambda item: calls.library(b, Deque.append, receiver, item))
         return ir.NOTHING
     if name == "extend":
-        return calls.library(b, Deque.extend, receiver, loops.sequence(b, node.args[0], fresh=True))
+        return calls.library(b, Deque.extend, receiver, iterables.sequence(b, node.args[0], fresh=True))
     return calls.library(
         b, getattr(Deque, name), receiver, *[expressions.lower(b, item) for item in node.args]
     )

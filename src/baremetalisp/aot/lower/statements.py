@@ -11,7 +11,17 @@ from baremetalisp.aot import ir
 from baremetalisp.aot.analysis import forms, promotions
 from baremetalisp.aot.analysis.definitions import LITERAL
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.lower import builtins, calls, containers, expressions, loops, objects, patterns, targets
+from baremetalisp.aot.lower import (
+    builtins,
+    calls,
+    containers,
+    expressions,
+    iterables,
+    loops,
+    objects,
+    patterns,
+    targets,
+)
 from baremetalisp.aot.lower.builder import Builder, LoopExit, TryExit, negate
 from baremetalisp.aot.lower.conversions import coerce
 
@@ -64,7 +74,7 @@ def _lower(b: Builder, node: nodes.Statement) -> None:
             b.call("rt_list_append", ir.NONE, b.yielded, expressions.lower_as(b, item, ir.OBJECT))
         case nodes.ExpressionStmt(expr=nodes.YieldFromExpr(expr=items)) if b.yielded:
             promotions.check_flow(b.checked_type(items), b.declared_result)
-            b.call("rt_list_extend", ir.NONE, b.yielded, loops.sequence(b, items))
+            b.call("rt_list_extend", ir.NONE, b.yielded, iterables.sequence(b, items))
         case nodes.ExpressionStmt():
             expressions.lower(b, node.expr)
         case nodes.AssignmentStmt():
@@ -210,9 +220,10 @@ def _raise(b: Builder, node: nodes.RaiseStmt) -> None:
     b.fail("rt_raise", exception)
 
 
-def _protect(
+def protect(
     b: Builder, body: Callable[[], None], cleanup: nodes.Block | None, handle: Callable[[ir.Value], None]
 ) -> None:
+    """Emit `body`, and `handle` for whatever it raises. A jump out of the body first runs `cleanup`."""
     statement = ir.Try([], [])
     with b.into(statement.body):
         b.exits.append(TryExit(cleanup, list(b.caught)))
@@ -237,7 +248,7 @@ def _try(b: Builder, node: nodes.TryStmt) -> None:
         lower_block(b, node.finally_body)
         b.fail("rt_raise", b.caught.pop())
 
-    _protect(b, body, node.finally_body, clean_up_and_raise)
+    protect(b, body, node.finally_body, clean_up_and_raise)
     lower_block(b, node.finally_body)
 
 
@@ -258,7 +269,7 @@ def _try_except(b: Builder, node: nodes.TryStmt) -> None:
                 b.emit(ir.Goto(handled))
         b.fail("rt_raise", b.caught.pop())
 
-    _protect(b, partial(lower_block, b, node.body), None, handle)
+    protect(b, partial(lower_block, b, node.body), None, handle)
     lower_block(b, node.else_body)
     b.emit(ir.Label(handled))
 

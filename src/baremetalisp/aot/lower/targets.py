@@ -5,7 +5,7 @@ from mypy import nodes, types
 from baremetalisp.aot import ir
 from baremetalisp.aot.analysis import promotions
 from baremetalisp.aot.errors import Unsupported
-from baremetalisp.aot.lower import containers, expressions, loops, methods, objects, operators
+from baremetalisp.aot.lower import containers, expressions, iterables, methods, objects, operators
 from baremetalisp.aot.lower.builder import Builder
 from baremetalisp.aot.lower.conversions import unpack
 
@@ -86,10 +86,10 @@ def augment(b: Builder, node: nodes.OperatorAssignmentStmt) -> None:
 
     def updated(old: ir.Value) -> ir.Value:
         old = expressions.narrow(b, old, target)
-        if old.type == ir.LIST and node.op == "+" and isinstance(node.rvalue, nodes.GeneratorExpr):
+        if old.type == ir.LIST and node.op == "+" and iterables.is_stream(node.rvalue):
             methods.add_each(b, old, node.rvalue)
         elif old.type == ir.LIST and node.op == "+":
-            b.call("rt_list_extend", ir.NONE, old, loops.sequence(b, node.rvalue))
+            b.call("rt_list_extend", ir.NONE, old, iterables.sequence(b, node.rvalue))
         elif old.type == ir.BYTEARRAY and node.op == "+":
             b.call("rt_bytearray_extend", ir.NONE, old, expressions.lower_as(b, node.rvalue, ir.BUFFER))
         elif old.type == ir.SET and node.op == "|":

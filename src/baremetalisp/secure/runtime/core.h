@@ -72,6 +72,7 @@ RT_FAILURE rt_fail_enum(void) { rt_fail(RT_ValueError, "no member of the enum ha
 RT_FAILURE rt_fail_index(void) { rt_fail(RT_IndexError, "index out of range"); }
 RT_FAILURE rt_fail_overflow(void) { rt_fail(RT_OverflowError, "the integer does not fit an i64"); }
 RT_FAILURE rt_fail_shift(void) { rt_fail(RT_ValueError, "negative shift count"); }
+RT_FAILURE rt_fail_empty(void) { rt_fail(RT_ValueError, "the sequence is empty"); }
 RT_FAILURE rt_fail_step(void) { rt_fail(RT_ValueError, "the step must not be zero"); }
 RT_FAILURE rt_fail_type(void) { rt_fail(RT_TypeError, "the value does not have its narrowed type"); }
 RT_FAILURE rt_fail_unbound(void) { rt_fail(RT_UnboundLocalError, "the variable has not been set"); }

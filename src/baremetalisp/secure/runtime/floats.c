@@ -148,7 +148,7 @@ static bool is_digit_at(Span span, i64 at) { return at >= 0 && at < span.size &&
 
 /* Zig's reader also takes hexadecimal, and has other rules for underscores. */
 double rt_float_parse(Value text) {
-    Span span = rt_span(rt_text_strip(text, RT_NONE, RT_BOTH));
+    Span span = rt_numeral_span(text);
     u8 *plain = rt_span(rt_bytes_new(span.size)).data;
     size_t size = 0;
     for (i64 at = 0; at < span.size; at++) {

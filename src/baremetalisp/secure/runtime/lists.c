@@ -125,13 +125,13 @@ i64 rt_list_count(Value like, Value item) {
     return count;
 }
 
-/* The first item with the greatest key if `sign` is 1, and with the least if it is -1. */
-Value rt_list_extreme(Value like, Value keys, i64 sign) {
-    if (rt_list_length(keys) == 0) rt_fail(RT_ValueError, "the sequence is empty");
-    i64 best = 0;
-    for (i64 i = 1; i < rt_list_length(keys); i++)
-        if (rt_compare(rt_list_at(keys, i), rt_list_at(keys, best)) == sign) best = i;
-    return rt_list_get(like, best);
+/* The first of the greatest items if `sign` is 1, and of the least if it is -1. */
+Value rt_list_extreme(Value like, i64 sign) {
+    if (rt_list_length(like) == 0) rt_fail_empty();
+    Value best = rt_list_at(like, 0);
+    for (i64 i = 1; i < rt_list_length(like); i++)
+        if (rt_compare(rt_list_at(like, i), best) == sign) best = rt_list_at(like, i);
+    return best;
 }
 
 Value rt_list_sum(Value like, Value start) {
@@ -143,10 +143,24 @@ Value rt_list_sum(Value like, Value start) {
     return rt_from_float(sum);
 }
 
+/* Hand a list's storage to a new list. The old one has no capacity left, so it writes nothing there. */
+Value rt_list_take(Value list) {
+    List *self = (List *)list, *taken = rt_allocate(sizeof(List), true);
+    *taken = *self;
+    self->length = self->capacity = 0;
+    return (Value)taken;
+}
+
+/* Undo rt_list_take. Whatever was added meanwhile is dropped. */
+void rt_list_put_back(Value list, Value taken, bool must_be_unchanged) {
+    bool has_grown = ((List *)list)->capacity != 0;
+    *(List *)list = *(List *)taken;
+    if (has_grown && must_be_unchanged) rt_fail(RT_ValueError, "list modified during sort");
+}
+
 /* A stable merge sort of the positions, by the item of `keys` at each. The list changes only if it succeeds. */
 void rt_list_sort(Value list, Value keys, bool descending) {
     i64 length = rt_list_length(list), sign = descending ? -1 : 1;
-    if (rt_list_length(keys) != length) rt_fail(RT_ValueError, "list modified during sort");
     Value *order = new_items(length), *merged = new_items(length), *key = rt_list_items(keys);
     for (i64 i = 0; i < length; i++) order[i] = (Value)i;
     for (i64 width = 1; width < length; width *= 2) {

@@ -67,7 +67,7 @@ static i64 digit_value(u8 character) {
 
 Value rt_int_parse(Value text, i64 base) {
     if (base < 0 || base == 1 || base > 36) rt_fail(RT_ValueError, "int() base must be 0, or from 2 to 36");
-    Span span = rt_span(rt_text_strip(text, RT_NONE, RT_BOTH));
+    Span span = rt_numeral_span(text);
     bool negative = span.size > 0 && span.data[0] == '-';
     i64 at = negative || (span.size > 0 && span.data[0] == '+'), count = 0;
     bool must_be_zero = false; /* with base 0, a leading zero may not look like C's octal */

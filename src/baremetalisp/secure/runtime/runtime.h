@@ -179,11 +179,13 @@ void rt_list_insert(Value list, i64 index, Value item);
 void rt_list_clear(Value list);
 void rt_list_remove(Value list, Value item);
 void rt_list_reverse(Value list);
+Value rt_list_take(Value list);
+void rt_list_put_back(Value list, Value taken, bool must_be_unchanged);
 void rt_list_sort(Value list, Value keys, bool descending);
 bool rt_list_contains(Value like, Value item);
 i64 rt_list_index(Value like, Value item);
 i64 rt_list_count(Value like, Value item);
-Value rt_list_extreme(Value like, Value keys, i64 sign);
+Value rt_list_extreme(Value like, i64 sign);
 Value rt_list_sum(Value like, Value start);
 
 /* compare.c */
@@ -262,6 +264,7 @@ Value rt_str(Value value);
 Value rt_format(i64 count, const Value *parts);
 Value rt_text_pad(Value text, i64 width, Value fill, i64 alignment);
 Value rt_text_strip(Value text, Value unwanted, i64 sides);
+Span rt_numeral_span(Value text);
 Value rt_text_split(Value text, Value separator, i64 limit);
 Value rt_text_replace(Value text, Value old, Value replacement);
 Value rt_text_removeprefix(Value text, Value prefix);

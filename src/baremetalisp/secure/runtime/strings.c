@@ -60,6 +60,14 @@ Value rt_text_strip(Value text, Value unwanted, i64 sides) {
     return piece(text, start, stop);
 }
 
+/* What int() and float() read. To them, unlike strip(), the separators from 0x1c to 0x1f are no white space. */
+Span rt_numeral_span(Value text) {
+    Span span = rt_span(text);
+    for (i64 at = 0; at < span.size; at++)
+        if (span.data[at] >= 0x1c && span.data[at] <= 0x1f) return span;
+    return rt_span(rt_text_strip(text, RT_NONE, RT_BOTH));
+}
+
 Value rt_text_split(Value text, Value separator, i64 limit) {
     Value parts = rt_list_of(RT_LIST, 0, NULL);
     Span span = rt_span(text);
