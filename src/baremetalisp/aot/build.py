@@ -39,7 +39,7 @@ def translate(program: Program, cache: Path | None = None) -> str:
         search_path=tuple(Path(root).resolve() for root in program.search_path),
     )
     import_path = [str(PACKAGE.parent), *(os.path.abspath(entry) for entry in sys.path if entry)]
-    # The seed fixes the order of constant sets.
+    # The seed fixes the order of whatever a module makes by walking a set.
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(import_path),
         "PYTHONHASHSEED": "0",

@@ -1,7 +1,6 @@
 """Compiling the service, for a process or for a board."""
 
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import metadata
@@ -23,8 +22,6 @@ from baremetalisp.toolchain.natives.wrappers import GLUE_MODULE, SOURCE_MODULE, 
 # This file is among every build's sources, so a build's hash covers the versions that made it.
 TOOLCHAIN: Final = {"mypy": "2.5.0", "ziglang": "0.17.1"}
 
-# Built-in exceptions are numbered from Python's list of them, on which a service and its natives must agree.
-_PYTHON: Final = str(sys.version_info[:2])
 _SELF_CONTAINED: Final = (
     "baremetalisp.secure.runtime.",
     "baremetalisp.secure.extension.apart.",
@@ -78,7 +75,7 @@ def service_sources(
             write_glue(included, output.parent)
         _translate(Program("blisp_main", exports, modules=_modules_in(output.parent)), output, included)
 
-    options = main + natives_option(included) + _PYTHON
+    options = main + natives_option(included)
     translated = cached_build("service.c", [*SERVICE_SOURCES, *depends_on], write_c, options)
     primitives = [PRIMITIVE_BODIES / "crypto.c", PRIMITIVE_BODIES / "crypto.zig"]
     return [translated, *([extension] if extension else []), *primitives]
@@ -115,9 +112,7 @@ def _extension(natives: Path) -> Path | None:
                 if not (is_from_mypy and any(each.takes_context for each in read_natives(natives))):
                     raise
 
-    translated = cached_build(
-        "natives.c", SERVICE_SOURCES, write_c, natives_option(natives) + _PYTHON, quietly=True
-    )
+    translated = cached_build("natives.c", SERVICE_SOURCES, write_c, natives_option(natives), quietly=True)
     return translated if translated.stat().st_size else None
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import builtins
 import dataclasses
 import inspect
 import sys
@@ -17,6 +16,7 @@ from mypy import nodes, types
 
 from baremetalisp.aot import ir
 from baremetalisp.aot.analysis import forms
+from baremetalisp.aot.analysis.exceptions import BUILT_IN_EXCEPTIONS
 from baremetalisp.aot.analysis.frontend import Analysis
 from baremetalisp.aot.errors import Unsupported, instead_of
 from baremetalisp.aot.sources import PRIMITIVES
@@ -265,7 +265,7 @@ class Definitions:
     def _new_class_type(self, cls: type) -> ir.Type:
         if cls in self.infos:
             self._check_class(cls)
-        elif not (issubclass(cls, BaseException) and getattr(builtins, cls.__name__, None) is cls):
+        elif cls not in BUILT_IN_EXCEPTIONS:
             raise Unsupported(
                 f"the type {cls.__name__} is not part of static Python: "
                 f"{instead_of(f'{cls.__module__}.{cls.__name__}')}"

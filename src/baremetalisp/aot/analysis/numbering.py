@@ -4,19 +4,14 @@ A program and its extension are compiled apart, so they take their numbers from 
 pass between the two, so each built-in one has a fixed range, with room for the subclasses of both.
 """
 
-import builtins
 from dataclasses import dataclass, field
 from typing import Final
 
 from baremetalisp.aot.analysis.definitions import base_of
+from baremetalisp.aot.analysis.exceptions import BUILT_IN_EXCEPTIONS
 
 _RANGE: Final = 1 << 16
 _FIRST_CLASS: Final = 16  # RT_FIRST_CLASS in core.h
-_BUILT_IN: Final = [
-    cls
-    for name, cls in sorted(vars(builtins).items())
-    if isinstance(cls, type) and issubclass(cls, BaseException) and cls.__name__ == name
-]
 
 
 @dataclass
@@ -38,7 +33,7 @@ class Numbering:
 
     def _number_subclasses(self, parent: type | None, number: int) -> int:
         for cls in self.classes:
-            if base_of(cls) is parent and cls not in _BUILT_IN:
+            if base_of(cls) is parent and cls not in BUILT_IN_EXCEPTIONS:
                 first, number = number, self._number_subclasses(cls, number + 1)
                 self.ranges[cls] = (first, number - 1)
         return number
@@ -46,7 +41,7 @@ class Numbering:
     def _number_exception(self, cls: type, first: int) -> int:
         self._number_subclasses(cls, self._share(first))
         end = first + _RANGE
-        for subclass in _BUILT_IN:
+        for subclass in BUILT_IN_EXCEPTIONS:
             if base_of(subclass) is cls:
                 end = self._number_exception(subclass, end)
         self.ranges[cls] = (first, end - 1)

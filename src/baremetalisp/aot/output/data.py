@@ -1,5 +1,6 @@
 """Constants as static C data. Those that can refer to the heap lie in one struct, for the collector."""
 
+import re
 from collections import deque
 from types import FunctionType
 
@@ -18,6 +19,11 @@ def items_of_constant(value: object) -> list[object]:
     if isinstance(value, tuple | list):
         return list(value)
     return [getattr(value, name) for name in field_names(type(value))]
+
+
+def _description(value: object) -> str:
+    """Orders a set's items, whose hashes may differ from one Python to the next."""
+    return re.sub(" at 0x[0-9a-f]+>", ">", ascii((value, getattr(value, "__dict__", None))))
 
 
 def _check_methods_are_not_hidden(instance: object) -> None:
@@ -135,7 +141,11 @@ class StaticData:
         self._roots.append((name, f"ByteArray {name}", f"{{{{RT_BYTEARRAY}}, {size}, {size}, {name}_data}}"))
 
     def _table(self, name: str, value: dict[object, object] | set[object]) -> None:
-        pairs = value.items() if isinstance(value, dict) else [(key, None) for key in value]
+        pairs = (
+            value.items()
+            if isinstance(value, dict)
+            else [(key, None) for key in sorted(value, key=_description)]
+        )
         self._array(f"{name}_entries", "Entry", [f"{{{self._boxed(k)}, {self._boxed(v)}}}" for k, v in pairs])
         class_id, size = "RT_DICT" if isinstance(value, dict) else "RT_SET", len(value)
         header = f"{{{class_id}}}, {size}, {size}, {size}"
