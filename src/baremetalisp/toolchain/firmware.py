@@ -1,6 +1,5 @@
 """Compiles the programs that make up an image: the monitor, the kernel, the service and the relay."""
 
-import struct
 from collections.abc import Mapping, Sequence
 from importlib import import_module
 from pathlib import Path
@@ -16,15 +15,12 @@ from baremetalisp.secure.platforms.firmware.layout import (
 )
 from baremetalisp.secure.platforms.firmware.region import Region
 from baremetalisp.toolchain.cache import PACKAGE, SERVICE_SOURCES, cache_folder, cached_build, natives_option
+from baremetalisp.toolchain.elf import flatten
 from baremetalisp.toolchain.errata import VENEER_BYTES, without_erratum_843419
 
 FIRMWARE: Final = PACKAGE / "secure/platforms/firmware"
 
-_ELF_HEADER: Final = struct.Struct("<32xQ14xHH")
-_ELF_SEGMENT: Final = struct.Struct("<I4xQ8xQQ")
-_LOADED: Final = 1
-
-LINKING: Final = ("secure/platforms/firmware/program.ld", "toolchain/errata.py", __file__)
+LINKING: Final = ("secure/platforms/firmware/program.ld", "toolchain/elf.py", "toolchain/errata.py", __file__)
 """The sources that every program depends on through `link_program`."""
 
 _BOARDS: Final = "baremetalisp.secure.platforms.firmware.boards"
@@ -142,20 +138,8 @@ def link_program(
             flags=["-fPIC"] if target == "BARE_RISCV64" else [],
             cache=cache_folder() / "zig",
         )
-    flat = _flatten(output.read_bytes(), symbols["CODE_BASE"])
+    flat = flatten(output.read_bytes(), symbols["CODE_BASE"])
     output.write_bytes(without_erratum_843419(flat) if "AARCH64" in target else flat)
-
-
-def _flatten(elf: bytes, base: int) -> bytes:
-    """The segments at their load addresses. LLD's own binary output would put the data at DATA_BASE."""
-    table, entry_bytes, count = _ELF_HEADER.unpack_from(elf)
-    flat = b""
-    for index in range(count):
-        kind, offset, address, size = _ELF_SEGMENT.unpack_from(elf, table + index * entry_bytes)
-        if kind == _LOADED and size > 0:
-            headers = max(0, base - address)  # The first segment may start with the file's own.
-            flat = flat.ljust(address - base, b"\0") + elf[offset + headers : offset + size]
-    return flat
 
 
 def _no_heap_program(
