@@ -1,5 +1,6 @@
 """`blisp build --board optee`."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -9,11 +10,12 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ed25519, rsa
 from support.commands import blisp
 
+from baremetalisp.aot.build import Target, c_compiler
 from baremetalisp.secure.platforms.optee.record import MAGIC, decode_record
 from baremetalisp.secure.service.platform import Known
 from baremetalisp.toolchain.optee_kit import DevKit
 from baremetalisp.toolchain.optee_signing import FILE_NAME, SERVICE_UUID, image_hash
-from emulation.optee import AM62X_KIT, dev_kit
+from emulation.optee import AM62X_KIT, QEMU_KIT, dev_kit
 
 pytestmark = pytest.mark.optee
 
@@ -96,19 +98,89 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, kit_copy):
     assert "only with --board optee" in blisp("build", "--board", "qemu", "--heap-size", 8, "-o", "x").err
 
 
+def change_settings(makefile, changes):
+    """Each of `changes` is `NAME=VALUE`, or `NAME` to leave that setting out."""
+    lines = makefile.read_text().splitlines()
+    for change in changes.split():
+        name, equals, _ = change.partition("=")
+        lines = [line for line in lines if not re.match(rf"CFG_{name}\b", line)] + [f"CFG_{change}"] * len(
+            equals
+        )
+    makefile.write_text("\n".join(lines) + "\n")
+
+
+PRODUCTION = "INSECURE=n RPMB_FS=y REE_FS_INTEGRITY_RPMB=y"
+
+
 @pytest.mark.parametrize(
-    ("settings", "answer"),
+    ("changes", "answer"),
     [
-        ("", Known.UNKNOWN),
-        ("REE_FS INSECURE", Known.NO),
-        ("REE_FS RPMB_FS", Known.UNKNOWN),
-        ("REE_FS RPMB_FS REE_FS_INTEGRITY_RPMB", Known.YES),
-        ("RPMB_FS", Known.YES),
-        ("RPMB_FS INSECURE", Known.UNKNOWN),
-        ("RPMB_FS RPMB_TESTKEY", Known.NO),
-        ("RPMB_FS RPMB_WRITE_KEY", Known.NO),
+        ("", Known.YES),
+        ("REE_FS=n REE_FS_INTEGRITY_RPMB=n", Known.YES),
+        ("REE_FS=n REE_FS_ALLOW_RESET=y", Known.YES),
+        ("OPTEE_REVISION_MINOR=1", Known.YES),
+        ("OPTEE_REVISION_MINOR=10", Known.YES),
+        ("RPMB_FS=n", Known.UNKNOWN),
+        ("RPMB_FS=n INSECURE=y", Known.NO),
+        ("RPMB_FS=n INSECURE WARN_INSECURE=y", Known.NO),
+        ("REE_FS_INTEGRITY_RPMB=n", Known.UNKNOWN),
+        ("INSECURE=y", Known.UNKNOWN),
+        ("REE_FS_ALLOW_RESET=y", Known.NO),
+        ("RPMB_TESTKEY=y", Known.NO),
+        ("RPMB_WRITE_KEY=y", Known.NO),
+        ("RPMB_RESET_FAT=y", Known.NO),
+        ("OPTEE_REVISION_MINOR=0 INSECURE WARN_INSECURE=n", Known.UNKNOWN),
+        ("OPTEE_REVISION_MAJOR=3 OPTEE_REVISION_MINOR=22", Known.UNKNOWN),
+        ("OPTEE_REVISION_MAJOR=5", Known.UNKNOWN),
+        ("OPTEE_REVISION_MAJOR", Known.UNKNOWN),
+        ("INSECURE", Known.UNKNOWN),
+        ("RPMB_WRITE_KEY", Known.UNKNOWN),
+        ("REE_FS_ALLOW_RESET", Known.UNKNOWN),
+        ("REE_FS REE_FS_INTEGRITY_RPMB", Known.UNKNOWN),
     ],
 )
-def test_rollback_protection_follows_the_kits_settings(kit_copy, settings, answer):
-    (kit_copy / "host_include/conf.mk").write_text("".join(f"CFG_{name}=y\n" for name in settings.split()))
+def test_rollback_protection_follows_the_kits_version_and_settings(kit_copy, changes, answer):
+    change_settings(kit_copy / "host_include/conf.mk", f"{PRODUCTION} {changes}")
     assert DevKit(kit_copy).rollback_protection() == answer
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "heap", "setting", "largest"),
+    [
+        (AM62X_KIT, "", 16, "CFG_PGT_CACHE_ENTRIES", 13),
+        (AM62X_KIT, "CORE_PREALLOC_EL0_TBLS=y", 17, "CFG_TZDRAM_SIZE", 16),
+        (QEMU_KIT, "", 12, "CFG_TZDRAM_SIZE", 11),
+    ],
+)
+def test_a_heap_that_cannot_load_is_refused_with_one_that_can(
+    tmp_path, name, changes, heap, setting, largest
+):
+    kit = shutil.copytree(dev_kit(name), tmp_path / "kit")
+    change_settings(kit / "host_include/conf.mk", changes)
+    refused = build(tmp_path, kit, "--heap-size", heap)
+    assert refused.status == 2 and not (tmp_path / FILE_NAME).exists()
+    assert (
+        refused.records[0]["hint"]
+        == f"give --heap-size {largest} or less, or build OP-TEE with a larger {setting}"
+    )
+    assert build(tmp_path, kit, "--heap-size", largest).status == 0
+
+
+def seeds_the_canary(kit, folder):
+    """Whether the kit's entry point, compiled as a build compiles it, still refers to the canary."""
+    (folder / "user_ta_header_defines.h").write_text(
+        "#define TA_UUID {0}\n#define TA_FLAGS 0\n#define TA_STACK_SIZE 8192\n#define TA_DATA_SIZE 8192\n"
+    )
+    compiler = [*c_compiler(Target.BARE_AARCH64_FP), *DevKit(kit).compiler_flags(), f"-I{folder}"]
+    subprocess.run([*compiler, "-c", kit / "src/user_ta_header.c", "-o", folder / "header.o"], check=True)
+    return b"__stack_chk_guard" in (folder / "header.o").read_bytes()
+
+
+def test_the_stack_canary_is_seeded_however_the_kit_says_that_it_has_one(tmp_path, kit_copy):
+    assert seeds_the_canary(kit_copy, tmp_path)
+    makefile = kit_copy / "mk/conf.mk"
+    unprotected = makefile.read_text().replace("-fstack-protector-strong", "")
+    makefile.write_text(unprotected)
+    assert not seeds_the_canary(kit_copy, tmp_path)
+    makefile.write_text(f"{unprotected}_CFG_TA_STACK_PROTECTOR := y\n")
+    assert seeds_the_canary(kit_copy, tmp_path)

@@ -21,9 +21,11 @@ from baremetalisp.toolchain.cache import (
     cached_build,
     natives_option,
 )
+from baremetalisp.toolchain.elf import memory_bytes
 from baremetalisp.toolchain.optee_kit import DevKit
 
 MIB: Final = 2**20
+LEAST_HEAP_MIB: Final = 4
 DEFAULT_HEAP_MIB: Final = 11
 DEFAULT_STORE_MIB: Final = 16
 
@@ -77,7 +79,24 @@ def build_application(
         api=api,
     )
     elf = optee_signing.with_image_hash(_link(kit, natives, record, heap_mib * MIB))
+    _check_room(kit, memory_bytes(elf), heap_mib)
     return Application(optee_signing.sign(elf, key, version), record.publicly_signed)
+
+
+def _check_room(kit: DevKit, needed: int, heap_mib: int) -> None:
+    """Refuse an application that the kit's OP-TEE could not load, even with no other application running."""
+    exceeded = [limit for limit in kit.application_limits() if limit.most_bytes < needed]
+    if not exceeded:
+        return
+    most_bytes = min(limit.most_bytes for limit in exceeded)
+    largest = heap_mib + (most_bytes - needed) // MIB
+    rebuild = f"build OP-TEE with a larger {' and '.join(limit.setting for limit in exceeded)}"
+    raise BLispError(
+        "input",
+        f"with a heap of {heap_mib} MiB the application takes {needed / MIB:.1f} MiB, "
+        f"but this kit's OP-TEE can load at most {max(most_bytes, 0) / MIB:.1f} MiB",
+        hint=f"give --heap-size {largest} or less, or {rebuild}" if largest >= LEAST_HEAP_MIB else rebuild,
+    )
 
 
 def encode_record(record: BuildRecord) -> bytes:

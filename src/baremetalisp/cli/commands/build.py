@@ -36,7 +36,7 @@ see docs/reference/optee.md."""
 @click.option(
     "--heap-size",
     "heap_mib",
-    type=click.IntRange(4, 1024),
+    type=click.IntRange(optee.LEAST_HEAP_MIB, 1024),
     metavar="MIB",
     help=f"optee: the service's heap. The default is {optee.DEFAULT_HEAP_MIB}.",
 )
