@@ -1,6 +1,7 @@
 """Damage and salvage give nobody more than they had, and leave the recovery key its power."""
 
 import pytest
+from support.devices.damage import ALL, lose_commits
 from support.devices.household import (
     BUYER,
     DAY,
@@ -21,23 +22,9 @@ from support.errors import refused
 from baremetalisp.owner import Configure, Grant, Revoke, Transfer, sign_salvage, sign_update
 from baremetalisp.secure.service.access import anchor
 from baremetalisp.secure.service.natives.builtin_api import API_TEXT
-from baremetalisp.secure.service.store.commit.journal import SLOT_BYTES
 from baremetalisp.secure.wire import messages, replies
 
-ALL = 1000
 DEPTHS = pytest.mark.parametrize("depth", [1, 2, ALL])
-
-
-def lose_commits(home, depth):
-    """Flip a bit in each of the newest commit records."""
-    journal = home.service.state.store().ledger.journal
-    entry = journal.newest
-    for _ in range(depth):
-        if entry is not None:
-            home.board.chip.data[journal.offset(entry.sector, entry.slot) + SLOT_BYTES // 2] ^= 1
-            entry = journal.previous(entry)
-    home.service = type(home.service)(home.board, home.natives)
-    assert home.info().damage != ""
 
 
 def signed_salvage(home, key=OWNER):
@@ -137,7 +124,7 @@ def test_an_api_that_was_replaced_does_not_come_back(home, depth):
 def test_the_image_api_does_not_stand_in_for_a_lost_one_with_the_grants_still_in_force(home):
     home.value(sign_update("(export one () (Pure (-> () Int)) 1)", 1, OWNER))
     home.board.chip.data[home.service.state.store().ledger.committed.api.offset] ^= 1
-    home.service = type(home.service)(home.board, [])
+    home.restart()
     assert "all grants" in salvage(home)
     assert outcome(lambda: home.answer(TOTAL, READER)) == "verification"
 

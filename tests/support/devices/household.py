@@ -20,6 +20,7 @@ from baremetalisp.owner import (
     sign_job,
 )
 from baremetalisp.owner.sharing import decode_sharing
+from baremetalisp.prim.crypto import sha256
 from baremetalisp.secure.service.platform import Clock
 from baremetalisp.secure.wire import messages, replies
 
@@ -100,7 +101,7 @@ class Household(Bench):
 
     def restart(self):
         super().restart()
-        if not self.natives and self.service.state.api_text() == self.service.state.builtin_api:
+        if not self.natives and self.info().api_hash == sha256(self.service.state.builtin_api):
             Household.loaded = self.service.state.loaded = Household.loaded or self.service.state.api()
 
     def set_up(self, readings=READINGS, epsilon=1.0, api=None, **choices):

@@ -207,7 +207,7 @@ def transfer(store: Store, change: Change, result: bytes) -> None:
     old.serial = max(max(store.last_serial(), old.serial), change.serial)
     old.api_version = store.api_version()
     policy.revoke_jobs(old, old.serial)
-    new.updates_need_serials = new.jobs_revoked_through != NO_SERIAL
+    policy.admit_owner(new, change.serial)
     for revocation in policy.revocations:
         revocation.serial = NO_SERIAL
         revocation.inherited = True

@@ -70,6 +70,7 @@ class Policy:
         self.unsigned_reply_time: int = 0  # milliseconds
         self.unsigned_by_change = False  # a signed change allowed unsigned requests, and not `init`
         self.secret_api = False  # the API came encrypted
+        self.history_lost = False  # with every commit, so a key that seems new may not be
         self.closed_series: list[str] = []
         self.revocations: list[Revocation] = []
         self.accounts: list[Account] = []
@@ -103,6 +104,13 @@ class Policy:
             each for each in self.revocations if each.serial == NO_SERIAL or each.serial > through
         ]
 
+    def admit_owner(self, new: Account, serial: int) -> None:
+        """Make sure that nothing which a new owner signed as an earlier one works again."""
+        if self.history_lost:
+            new.serial = max(new.serial, serial)
+            new.jobs_revoked_through = max(new.jobs_revoked_through, serial)
+        new.updates_need_serials = new.jobs_revoked_through != NO_SERIAL
+
     def close_series(self, name: str) -> None:
         if name not in self.closed_series:
             self.closed_series.append(name)
@@ -116,6 +124,7 @@ def encode_policy(policy: Policy) -> bytes:
     writer.unsigned(policy.unsigned_reply_time)
     writer.flag(policy.unsigned_by_change)
     writer.flag(policy.secret_api)
+    writer.flag(policy.history_lost)
     write_names(writer, policy.closed_series)
     writer.unsigned(len(policy.revocations))
     for revocation in policy.revocations:
@@ -165,6 +174,7 @@ def decode_policy(data: bytes) -> Policy:
     policy.unsigned_reply_time = reader.unsigned()
     policy.unsigned_by_change = reader.flag()
     policy.secret_api = reader.flag()
+    policy.history_lost = version > 1 and reader.flag()
     policy.closed_series = read_names(reader)
     for _ in range(reader.unsigned()):
         policy.revocations.append(Revocation(reader.sized(), reader.signed(), reader.flag()))

@@ -42,6 +42,9 @@ def assume_the_worst(store: Store, policy: Policy) -> list[str]:
     """Take it that the lost commits spent every budget, and did whatever the anchor does not rule out."""
     anchor = read_anchor(store, policy)
     losses: list[str] = []
+    if len(store.policy()) == 0:
+        policy.history_lost = True
+        losses.append("any record of what private holders have spent, so a new grant is a whole new budget")
     for account in policy.holders():
         grant = account.grant
         if grant is not None and grant.epsilon > 0:
