@@ -5,6 +5,7 @@ from contextlib import contextmanager
 import pytest
 from compatibility import kept
 from compatibility.kept import DAY, METER, OWNER, READER, RELEASES, SERIES, START, TEMP, read_json, unpacked
+from compatibility.pinning.devices import guest_device
 from compatibility.pinning.modelled_optee import modelled_device
 
 from baremetalisp import BLispError, Device, DevicePublicKey, OwnerKey, OwnerPublicKey
@@ -29,7 +30,7 @@ def release(request):
 
 
 class Kept:
-    """A copy of a kept device. OP-TEE's objects come from the tests' model of it, and are opened on that."""
+    """A copy of a kept device. `optee` is the tests' model of OP-TEE, and `optee-guest` is Debian's own."""
 
     def __init__(self, release, runs_on, folder):
         layout = {"python": "process", "native": "process"}.get(runs_on, runs_on)
@@ -39,6 +40,8 @@ class Kept:
     def open(self):
         if self.runs_on == "optee":
             return modelled_device(self.folder / "objects")
+        if self.runs_on == "optee-guest":
+            return guest_device(self.folder / "storage")
         return Device.open(self.folder, self.runs_on)
 
     def message(self, name):
@@ -161,6 +164,11 @@ def test_kept_objects_of_optee(release, tmp_path, check):
     check(Kept(release, "optee", tmp_path))
 
 
+@pytest.mark.optee
+def test_the_kept_secure_storage_of_a_guest(release, tmp_path):
+    assert_opens_whole(Kept(release, "optee-guest", tmp_path))
+
+
 def test_a_kept_sensors_series_takes_more_lines_and_nothing_else(release, tmp_path):
     with Kept(release, "qemu", tmp_path).open() as device:
         device.feed_sensor("pulse 13 60.0\n")
@@ -169,7 +177,7 @@ def test_a_kept_sensors_series_takes_more_lines_and_nothing_else(release, tmp_pa
             device.append("pulse", [(14, 610)])
 
 
-@pytest.mark.parametrize("layout", ["process", "qemu", "optee"])
+@pytest.mark.parametrize("layout", ["process", "qemu", "optee", "optee-guest"])
 def test_kept_results_open_and_a_kept_token_verifies(release, tmp_path, layout):
     old = Kept(release, layout, tmp_path)
     for name, (key, answer) in QUESTIONS.items():

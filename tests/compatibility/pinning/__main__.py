@@ -54,6 +54,7 @@ def main(release):
         "keys": pin_keys,
         "process": partial(devices.pin_folder, backend="native"),
         "optee": devices.pin_optee,
+        "optee-guest": devices.pin_optee_guest,
         "full": devices.pin_full,
         "qemu": partial(devices.pin_folder, backend="qemu"),
         "fuel": partial(pin_fuel, release),

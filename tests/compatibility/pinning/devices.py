@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import tempfile
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from compatibility import kept
@@ -38,12 +40,31 @@ def pin_folder(folder, backend):
 def pin_optee(folder):
     (folder / "objects").mkdir(parents=True)
     with modelled_device(folder / "objects") as device:
-        request = provision_request(
-            kept.FORMER_OWNER.public, None, False, (), 0, kept.RECOVERY.public, None, None, None
-        )
-        device._link.exchange(request)
-        device.public_key.save(folder / "device.pub")
-        _use(device, folder)
+        _initialise_and_use(device, folder)
+
+
+def pin_optee_guest(folder):
+    folder.mkdir()
+    with guest_device(folder / "storage") as device:
+        _initialise_and_use(device, folder)
+
+
+@contextmanager
+def guest_device(storage):
+    """A device on Debian's OP-TEE in an emulated guest, whose Linux keeps secure storage in that folder."""
+    with (
+        tempfile.TemporaryDirectory() as share,
+        closing(internals.optee_guest.OpteeGuest(Path(share), "--state", storage)) as guest,
+        guest.device() as device,
+    ):
+        yield device
+
+
+def _initialise_and_use(device, folder):
+    first_owner, recovery = kept.FORMER_OWNER.public, kept.RECOVERY.public
+    device._link.exchange(provision_request(first_owner, None, False, (), 0, recovery, None, None, None))
+    device.public_key.save(folder / "device.pub")
+    _use(device, folder)
 
 
 def pin_full(folder):
