@@ -16,6 +16,7 @@ from baremetalisp.host.device import Device
 from baremetalisp.host.folder import lock_flash
 from baremetalisp.secure.wire.messages import StartThrowAway
 from emulation import boards
+from emulation.gateway import HOST_ADDRESS
 from emulation.linux import PROCESSORS, become_guest
 from emulation.raspberry import PIS
 from emulation.raspberry_linux import become_pi_guest
@@ -42,6 +43,16 @@ def emulate() -> None:
     type=click.Path(file_okay=False, path_type=Path),
     help="With --optee: a folder in which its secure storage lasts between boots.",
 )
+@click.option(
+    "--disk",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="With --optee: an ext4 image for /var/lib, and so for secure storage. It is made if it is missing.",
+)
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65535),
+    help=f"With --optee: a port on this machine's loopback, which the guest finds at {HOST_ADDRESS}.",
+)
 @sign_key_option
 @click.option("--board", type=click.Choice(list(PIS)), help="Emulate a Raspberry Pi instead of `virt`.")
 @click.option("--cpu", type=click.Choice(list(PROCESSORS)), help="With our monitor: not a Cortex-A53.")
@@ -61,6 +72,8 @@ def linux(
     tfa: bool,
     optee: bool,
     state: Path | None,
+    disk: Path | None,
+    port: int | None,
     sign_key: Path | None,
     board: str | None,
     cpu: str | None,
@@ -75,6 +88,10 @@ def linux(
     """
     if state is not None and not optee:
         raise click.UsageError("--state needs --optee. Our own firmware keeps its state with --device.")
+    if (disk or port) and not optee:
+        raise click.UsageError("--disk and --port need --optee.")
+    if disk and state:
+        raise click.UsageError("--disk cannot go with --state. Each is a place for secure storage.")
     if sign_key is not None and not tfa:
         raise click.UsageError("--sign-key needs --tfa. Our own monitor checks no signature.")
     if (cpu or gic) and (tfa or optee or board):
@@ -89,7 +106,7 @@ def linux(
             raise click.UsageError("--optee cannot go with --tfa or --device, which boot our own kernel.")
         from emulation.optee import become_optee_guest
 
-        become_optee_guest(_checked(api), state, cores, share, console)
+        become_optee_guest(_checked(api), state, cores, share, console, disk, port)
     if folder is None:
         flash = boards.new_flash("qemu-tfa" if tfa else "qemu", _checked(api), sign_key)
         become_guest(flash, None, cores, share, console, *machine)

@@ -16,6 +16,10 @@ from emulation.workshop import cached_folder, locked, run
 
 KERNEL_MODULES: Final = ("tee", "optee", "virtio_mmio", "9pnet", "9pnet_virtio", "netfs", "fscache", "9p")
 """Each comes after those that it needs."""
+GATEWAY_MODULES: Final = (
+    *("virtio_blk", "crc16", "crc32c_generic", "mbcache", "jbd2", "ext4"),
+    *("failover", "net_failover", "virtio_net"),
+)
 
 _DEVICE_TREES: Final = ("sun50i-a64-pine64-plus", "bcm2837-rpi-3-b", "bcm2711-rpi-4-b")
 _FETCH: Final = ("install", "--yes", "--download-only", "--no-install-recommends")
@@ -23,8 +27,9 @@ _INSTALLED: Final = Path("/var/lib/dpkg/status")
 
 
 def kernel() -> Path:
-    """A folder with the kernel as `Image`, each of KERNEL_MODULES, and the real boards' device trees."""
-    wanted = [f"*/{name}.ko" for name in KERNEL_MODULES] + [f"*/{name}.dtb" for name in _DEVICE_TREES]
+    """A folder with the kernel as `Image`, the modules named above, and the real boards' device trees."""
+    wanted = [f"*/{name}.ko" for name in (*KERNEL_MODULES, *GATEWAY_MODULES)]
+    wanted += [f"*/{name}.dtb" for name in _DEVICE_TREES]
 
     def fill(folder: Path) -> None:
         with _private_apt() as (options, downloads):

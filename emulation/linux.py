@@ -62,13 +62,13 @@ def console_arguments(console: Path | None) -> list[str]:
     return [
         *("-nodefaults", "-no-user-config", "-display", "none", "-nic", "none"),
         *("-chardev", "stdio,id=shell,signal=off", "-serial", "chardev:shell"),
-        *("-chardev", f"file,id=secure,path={_quoted(console or os.devnull)}", "-serial", "chardev:secure"),
+        *("-chardev", f"file,id=secure,path={quoted(console or os.devnull)}", "-serial", "chardev:secure"),
     ]
 
 
 def loader_arguments(memory: Mapping[int, Path]) -> list[str]:
     """Put each file at its address."""
-    loaders = [f"loader,file={_quoted(file)},addr={at:#x},force-raw=on" for at, file in memory.items()]
+    loaders = [f"loader,file={quoted(file)},addr={at:#x},force-raw=on" for at, file in memory.items()]
     return [word for loader in loaders for word in ("-device", loader)]
 
 
@@ -81,7 +81,7 @@ def folder_arguments(share: Path | None) -> list[str]:
     arguments = []
     for bus, (tag, folder) in enumerate(folders.items()):
         access = f"security_model=none,multidevs=remap,readonly={'off' if tag == 'share' else 'on'}"
-        arguments += ["-fsdev", f"local,id={tag},path={_quoted(folder)},{access}"]
+        arguments += ["-fsdev", f"local,id={tag},path={quoted(folder)},{access}"]
         arguments += ["-device", f"virtio-9p-device,fsdev={tag},mount_tag={tag},bus=virtio-mmio-bus.{bus}"]
     return arguments
 
@@ -113,6 +113,6 @@ def inherited(descriptor: int) -> Path:
     return Path(f"/dev/fd/{descriptor}")
 
 
-def _quoted(path: str | Path) -> str:
+def quoted(path: str | Path) -> str:
     """A single comma would start another of QEMU's options."""
     return str(path).replace(",", ",,")

@@ -11,7 +11,7 @@ from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.qemu.machine import QEMU, require_qemu
 from baremetalisp.toolchain.optee import build_application
 from baremetalisp.toolchain.optee_signing import FILE_NAME
-from emulation import debian, linux, trusted_firmware, userland
+from emulation import debian, gateway, linux, trusted_firmware, userland
 from emulation.workshop import cached_folder, run
 
 SUITE: Final = "trixie"
@@ -81,15 +81,25 @@ def boot_flash() -> Path:
 
 
 def become_optee_guest(
-    api: bytes, state: Path | None, cores: int, share: Path | None, console: Path | None
+    api: bytes,
+    state: Path | None,
+    cores: int,
+    share: Path | None,
+    console: Path | None,
+    disk: Path | None = None,
+    port: int | None = None,
 ) -> NoReturn:
-    """Replace this process with QEMU. Secure storage is kept in the folder `state`, or else in memory."""
+    """Replace this process with QEMU. Secure storage is in the folder `state`, on `disk`, or in memory."""
     require_qemu()
     command = [QEMU, *_MACHINE, "-smp", str(cores), "-no-reboot", "-bios", str(boot_flash())]
     devices = [] if state is None else _state_arguments(state)
+    devices += [] if disk is None else gateway.disk_arguments(disk)
+    devices += [] if port is None else gateway.network_arguments(port)
     # The supplicant comes from a later Debian than the rest of the guest, so it brings its own C library.
     files = {f"optee/{Path(name).name}": (packages() / name).read_bytes() for name in _SUPPLICANT_FILES}
     files[f"optee/optee_armtz/{FILE_NAME}"] = build_application(dev_kit(), api=api).contents
+    if disk is not None or port is not None:
+        files |= gateway.modules()
     initramfs = userland.initramfs(None, files)
     command += ["-dtb", str(linux.file_with(_device_tree(command, len(initramfs))))]
     devices += linux.loader_arguments(

@@ -36,6 +36,10 @@ class OpteeGuest(Guest):
             self.start_relay()
         return Device(Link("tee", Setup(anonymous_file("unused")), opening, lambda *_: Relayed(self)))
 
+    def disk_bytes_written(self):
+        """Since the boot, with `--disk`. What Linux still held back is written first."""
+        return 512 * int(self.run("sync; cat /sys/block/vda/stat").split()[6])
+
     def cut_power(self):
         os.kill(self._process.pid, signal.SIGKILL)
 
