@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
@@ -34,12 +34,21 @@ class Appending:
         self._open = True
 
     def add(
-        self, series: str, readings: Any, decimals: int | None = None, time_decimals: int | None = None
+        self,
+        series: str,
+        readings: Any,
+        decimals: int | None = None,
+        time_decimals: int | None = None,
+        *,
+        states: Sequence[str] = (),
     ) -> None:
-        """Add readings as `Device.append` takes them, or as bytes of `struct.pack("<qq", time, value)`."""
+        """Add readings as `Device.append` takes them, or as bytes of `struct.pack("<qq", time, value)`.
+
+        With `states`, the value n stands for the nth of those names. The list is fixed with the series.
+        """
         self._check_open()
         try:
-            self._add(arguments.series_name(series), readings, decimals, time_decimals)
+            self._add(arguments.series_name(series), readings, decimals, time_decimals, states)
         except BaseException:
             self.cancel()  # the caller may catch the error, and a part must not be committed then
             raise
@@ -70,7 +79,9 @@ class Appending:
         if not self._open:
             raise BLispError("input", "this append has failed or ended, so it can store nothing more")
 
-    def _add(self, name: str, readings: Any, decimals: int | None, time_decimals: int | None) -> None:
+    def _add(
+        self, name: str, readings: Any, decimals: int | None, time_decimals: int | None, states: Sequence[str]
+    ) -> None:
         if decimals is not None:
             decimals = arguments.whole_number(decimals, "decimals")
         if time_decimals is not None:
@@ -92,7 +103,8 @@ class Appending:
                 are_chosen,
             )
         chosen = (decimals, time_decimals)
-        self._link.ask(messages.BeginAppend(name, *chosen, joins=bool(self._decimals)), replies.Done)
+        begin = messages.BeginAppend(name, *chosen, joins=bool(self._decimals), states=list(states) or None)
+        self._link.ask(begin, replies.Done)
         self._decimals[name] = chosen
         for packed in arguments.packed_readings(readings):
             self._link.ask(messages.AppendReadings(packed), replies.Done)
