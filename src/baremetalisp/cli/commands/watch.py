@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 import sys
 import threading
+from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -189,8 +191,6 @@ class _Csv:
             return
         width = len(values.rows[0])
         titles = self._columns or (["value"] if width == 1 else [f"value {n + 1}" for n in range(width)])
-        if self.is_file:
-            self._has_header = self._path.exists() and self._path.stat().st_size > 0
         leading: list[Cell] = [
             report.device,
             report.stamp.name,
@@ -198,22 +198,57 @@ class _Csv:
             Decimal(report.state),
             report.status,
         ]
-        header = [] if self._has_header else [*_LEADING_COLUMNS, *titles]
-        data = to_csv(Table(header, [[*leading, *row] for row in values.rows], []))
+        rows = [[*leading, *row] for row in values.rows]
+        first = to_csv(Table([*_LEADING_COLUMNS, *titles], rows, []))
         # Only the start of a file may have a byte-order mark.
-        self._write(data.removeprefix(codecs.BOM_UTF8) if self._has_header else data)
+        later = to_csv(Table([], rows, [])).removeprefix(codecs.BOM_UTF8)
+        try:
+            if self.is_file:
+                _append_whole(self._path, first, later)
+            else:
+                self._write_to_stream(later if self._has_header else first)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise BLispError("input", f"cannot write {self._path}: {error.strerror}") from None
         self._has_header = True
 
-    def _write(self, data: bytes) -> None:
+    def _write_to_stream(self, data: bytes) -> None:
         if str(self._path) == STANDARD_STREAM:
             sys.stdout.buffer.write(data)
             sys.stdout.buffer.flush()
-            return
+        else:
+            with self._path.open("ab") as stream:
+                stream.write(data)
+
+
+def _append_whole(path: Path, first: bytes, later: bytes) -> None:
+    """Add `first` to an empty file, or else `later`. If that fails, no part of it stays."""
+    with path.open("a+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(0, size - len(first)))
+        end = file.readall()
+        kept = size - _torn_length(end, size, first, later)
+        data = later if kept else first
+        if kept == size and end and not end.endswith((b"\n", b"\r")):
+            note(f"warning: the last row of {path} had no line break, and may be cut short")
+            data = (b"\r\n" if later.endswith(b"\r\n") else b"\n") + data
         try:
-            with self._path.open("ab") as file:
-                file.write(data)
-                file.flush()
-                if self.is_file:
-                    os.fsync(file.fileno())
-        except OSError as error:
-            raise BLispError("input", f"cannot write {self._path}: {error.strerror}") from None
+            file.truncate(kept)
+            while data:
+                data = data[file.write(data) :]
+            os.fsync(file.fileno())
+        except BaseException:
+            with suppress(OSError):
+                file.truncate(kept)
+            raise
+
+
+def _torn_length(end: bytes, size: int, first: bytes, later: bytes) -> int:
+    """How much of these very rows a watcher wrote before it was killed. `end` is the file's last bytes."""
+    if end.endswith(b"\n"):
+        return 0
+    if size == len(end) and first.startswith(end):
+        return size
+    starts = (match.end() for match in re.finditer(b"\n", end))
+    return next((len(end) - start for start in starts if later.startswith(end[start:])), 0)
