@@ -67,7 +67,7 @@ def test_messages_are_stored_and_a_bad_or_repeated_one_is_not(folder, broker, ta
     first = '{"Time": "2025-02-17T11:00:00", "temp": 20.25, "rh": 40}'
     with serving(folder, broker, subscriptions=subscriptions):
         before = time.time()
-        for payload in (first, "ON", first, first.replace("20.25", "21")):
+        for payload in (first, "OPEN", first, first.replace("20.25", "21")):
             tap.publish("home/shed/climate", payload)
         for _ in range(2):
             tap.publish("bare", "41.5")
@@ -75,7 +75,7 @@ def test_messages_are_stored_and_a_bad_or_repeated_one_is_not(folder, broker, ta
     assert all(before - 1 <= moment <= time.time() and value == 41_500 for moment, value in power)
     assert stored(folder) == [(1739790000, 202), (1739790000, 210)]
     assert stored(folder, "rh") == [(1739786400, 40_000)] * 2
-    assert '"ON", which is not a number' in caplog.text and "are rounded" in caplog.text
+    assert '"OPEN", which is not a number' in caplog.text and "are rounded" in caplog.text
 
 
 def test_a_message_is_not_acknowledged_until_it_is_stored(folder, broker, tap, caplog, monkeypatch):

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.descriptions import encode_description
+from baremetalisp.fleet.intake import Intake
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.refusals import encode_refusal
 from baremetalisp.fleet.reports import Schedule
@@ -24,10 +26,10 @@ from baremetalisp.host.device import Device
 from baremetalisp.host.folder import PUBLIC_KEY, read_settings
 from baremetalisp.owner import DevicePublicKey
 from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
+from baremetalisp.tables.live.admission import commit_interval
 
 if TYPE_CHECKING:
     from baremetalisp.fleet.payloads import Subscription
-    from baremetalisp.fleet.subscriptions import Recorder
 
 T = TypeVar("T")
 
@@ -40,10 +42,6 @@ _STOP_CHECK_SECONDS: Final = 0.2
 # A request that kills the device each time must not hold up the ones behind it for ever.
 _ATTEMPTS: Final = 3
 _REMEMBERED_RESULTS: Final = 16
-_SENSOR_BACKLOG: Final = 1024
-# Between batches of readings the device is left alone, so that a waiting query gets it.
-_REST_SECONDS: Final = 0.03
-_FULL_RETRY_SECONDS: Final = 5.0
 
 
 class _Response(NamedTuple):
@@ -59,7 +57,8 @@ class Agent:
     """`run` answers requests until another thread calls `stop`.
 
     It also stores the messages of `subscriptions`, and submits each of the signed `reports` once in
-    `every` seconds. A job that runs for more than `time_limit` seconds is stopped.
+    `every` seconds. A job that runs for more than `time_limit` seconds is stopped. A reading waits up
+    to `commit_every` seconds for others to share its commit: a minute on `tee`, and otherwise not at all.
     """
 
     def __init__(
@@ -71,6 +70,7 @@ class Agent:
         reports: Mapping[str, bytes] | None = None,
         every: float | None = None,
         time_limit: float = DEFAULT_TIME_LIMIT,
+        commit_every: float | None = None,
     ) -> None:
         self._folder = Path(folder)
         read_settings(self._folder)  # A wrong folder is an error now, not at the first request.
@@ -85,15 +85,17 @@ class Agent:
             raise BLispError("input", "reports need the time between them, in `every`")
         # With no reports it still delivers those that an earlier run left.
         self._schedule = Schedule(self._folder, reports or {}, 1.0 if every is None else every)
-        self._recorder = _recorder(self._folder, list(subscriptions))
-        self._store_after = 0.0
+        interval = commit_interval(self._folder, commit_every)
+        self._intake = Intake(self._folder, self.device_id, list(subscriptions), interval, self._with_device)
+        self.tally = self._intake.tally
 
     def run(self, on_connect: Callable[[], None] = lambda: None) -> None:
         """Raises only if a subscription contradicts its series, or if the first connection is distrusted."""
         with suppress(_Stopped):
-            if self._recorder is not None:
-                self._with_device(self._recorder.check)
+            self._intake.start()
             self._stay_connected(on_connect)
+            self._intake.store(None, at_once=True)
+        self.tally.sum_up(is_last=True)
 
     def _stay_connected(self, on_connect: Callable[[], None]) -> None:
         pauses = back_off(_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS)
@@ -101,7 +103,7 @@ class Agent:
         while not self._stopping.is_set():
             connected_at = None
             try:
-                with self._link() as link:
+                with Link(self._broker, self.device_id, backlog=self._intake.window) as link:
                     connected_at = time.monotonic()
                     self._announce(link)
                     on_connect()
@@ -122,17 +124,11 @@ class Agent:
                     )
                 self._work_offline(pause)
 
-    def _link(self) -> Link:
-        if self._recorder is None:
-            return Link(self._broker, self.device_id)
-        self._recorder.unacknowledged.clear()  # Their numbers meant something only on the last connection.
-        return Link(self._broker, self.device_id, backlog=_SENSOR_BACKLOG)
-
     def _work_offline(self, seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while True:
-            self._store_readings()
-            self._schedule.make_due(self._submit_report)
+            self._intake.store(None)
+            self._schedule.make_due(partial(self._submit_report, None))
             left = deadline - time.monotonic()
             if left <= 0 or self._stopping.wait(min(left, _STOP_CHECK_SECONDS)):
                 return
@@ -142,49 +138,31 @@ class Agent:
 
     def _announce(self, link: Link) -> None:
         # In this order, because a collector answers the announcement by sending its request again.
-        link.subscribe(
-            topics.all_requests(self.device_id), *(self._recorder.filters if self._recorder else ())
-        )
+        link.subscribe(topics.all_requests(self.device_id))
+        for refusal in self._intake.subscribe(link):
+            if not self._was_connected:
+                raise refusal
+            log.warning("%s", refusal.message)
         link.deliver(topics.presence(self.device_id), topics.ONLINE, retain=True)
         self._was_connected = True
         self._schedule.has_mail = True
 
     def _serve(self, link: Link) -> None:
         while not self._stopping.is_set():
-            request = self._take_readings(link)
-            self._store_readings()
-            if self._recorder is not None and not self._recorder.unstored:
-                for message in self._recorder.unacknowledged:
-                    link.acknowledge(message)
-                self._recorder.unacknowledged.clear()
+            request = self._intake.gather(link, _STOP_CHECK_SECONDS)
+            # A job must see every reading that came before it.
+            self._intake.store(link, at_once=request is not None)
             if request is not None:
                 self._answer(link, request)
                 # Only now may the broker forget it. If we die first, it comes again.
                 link.acknowledge(request)
-            self._schedule.make_due(self._submit_report)
+                self._intake.retry_soon()
+            self._schedule.make_due(partial(self._submit_report, link))
             self._schedule.deliver(link, self.device_id)
+        self._intake.store(link, at_once=True)
 
-    def _take_readings(self, link: Link) -> Message | None:
-        """Gather the sensors' messages that are waiting, and return the first other message."""
-        message = link.receive(_STOP_CHECK_SECONDS)
-        deadline = time.monotonic() + _REST_SECONDS
-        for _ in range(_SENSOR_BACKLOG):
-            if message is None or self._recorder is None or not self._recorder.take(message):
-                return message
-            message = link.receive(max(0.0, deadline - time.monotonic()))
-        return None if message is None or (self._recorder and self._recorder.take(message)) else message
-
-    def _store_readings(self) -> None:
-        """If the device refuses them, they wait. Requests are still answered, since one may make room."""
-        if self._recorder is None or not self._recorder.unstored or time.monotonic() < self._store_after:
-            return
-        try:
-            self._with_device(self._recorder.store)
-        except BLispError as error:
-            log.warning("cannot store %d messages yet: %s", self._recorder.unstored, error.message)
-            self._store_after = time.monotonic() + _FULL_RETRY_SECONDS
-
-    def _submit_report(self, job: bytes, stamp: bytes) -> bytes:
+    def _submit_report(self, link: Link | None, job: bytes, stamp: bytes) -> bytes:
+        self._intake.store(link, at_once=True)
         return self._with_device(lambda device: submit_within(device, job, self._time_limit, stamp))
 
     def _answer(self, link: Link, message: Message) -> None:
@@ -273,18 +251,6 @@ class Agent:
                 log.warning("waiting for the device: %s", error.message)
             if self._stopping.wait(next(pauses)):
                 raise _Stopped
-
-
-def _recorder(folder: Path, subscriptions: list[Subscription | str]) -> Recorder | None:
-    if not subscriptions:
-        return None
-    # Only an agent that stores readings pays for importing what reads them.
-    from baremetalisp.fleet.payloads import Subscription
-    from baremetalisp.fleet.subscriptions import Recorder
-
-    return Recorder(
-        folder, [Subscription.parse(each) if isinstance(each, str) else each for each in subscriptions]
-    )
 
 
 def _perform(device: Device, request: topics.Request, payload: bytes) -> _Response:

@@ -9,8 +9,9 @@ import random
 import socket
 import ssl
 import threading
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Final, NamedTuple, Self
 
 from baremetalisp.errors import BLispError
@@ -34,7 +35,7 @@ log: Final = logging.getLogger("baremetalisp.fleet")
 # The broker discards a larger packet rather than send it, so no publisher can fill our memory.
 _MAX_PACKET_BYTES: Final = 4 * 1024 * 1024
 # It also holds back QoS 1 messages while this many are unacknowledged. We cap the others ourselves.
-_MAX_WAITING_MESSAGES: Final = 32
+DEFAULT_BACKLOG: Final = 32
 _MAX_WAITING_BYTES: Final = 32 * 1024 * 1024
 _KEEP_ALIVE_SECONDS: Final = 30
 _SESSION_NEVER_EXPIRES: Final = 0xFFFFFFFF
@@ -54,6 +55,8 @@ class Limits(NamedTuple):
     qos: int = 1
     retain: bool = True
     in_flight: int = 65_535
+    identifiers: bool = True  # whether a message can say which subscriptions it matched
+    session_seconds: int | None = None  # for how long it keeps our session, if not for ever
 
 
 class Message(NamedTuple):
@@ -62,6 +65,9 @@ class Message(NamedTuple):
     packet_id: int
     qos: int
     retained: bool = False
+    is_duplicate: bool = False  # whether the broker may have sent it before
+    identifiers: tuple[int, ...] = ()  # of the subscriptions that it matched
+    arrived: int = 0  # in Unix nanoseconds
 
 
 def back_off(first: float, longest: float) -> Iterator[float]:
@@ -107,9 +113,10 @@ class Link:
         *,
         client_id: str = "",
         lasting: bool = False,
-        backlog: int = _MAX_WAITING_MESSAGES,
+        backlog: int = DEFAULT_BACKLOG,
     ) -> None:
         self.limits = Limits()
+        self.has_old_session = False
         self._broker = broker
         self._device = device
         self._client_id = device or client_id
@@ -120,7 +127,8 @@ class Link:
         self._changed = threading.Condition()
         self._messages: deque[Message] = deque()
         self._connected: ReasonCode | None = None
-        self._subscribed: list[ReasonCode] | None = None
+        self._answers: dict[int | None, list[ReasonCode]] = {}  # to subscriptions, by their packets' numbers
+        self._ignored = 0
         self._down: str | None = None
         self._unacknowledged = 0
         self._refused: dict[int, str] = {}
@@ -149,12 +157,41 @@ class Link:
             SubscribeOptions.RETAIN_SEND_IF_NEW_SUB if retained else SubscribeOptions.RETAIN_DO_NOT_SEND
         )
         options = SubscribeOptions(qos=1, retainHandling=handling)
-        self._client.subscribe([(topic, options) for topic in filters])
-        self._expect(lambda: self._subscribed is not None, "a subscription")
-        reasons, self._subscribed = self._subscribed or [], None
-        for topic, reason in zip(filters, reasons, strict=False):
-            if reason.is_failure:
-                raise BLispError("denied", f"the broker refused a subscription to {topic}: {reason}")
+        _, packet = self._client.subscribe([(topic, options) for topic in filters])
+        for refusal in self._refusals(packet, filters):
+            raise refusal
+
+    def subscribe_each(self, identifiers: Mapping[str, int]) -> list[BLispError]:
+        """Subscribe to filters, each under its identifier if the broker allows. Returns its refusals."""
+        options = SubscribeOptions(qos=1, retainHandling=SubscribeOptions.RETAIN_DO_NOT_SEND)
+        packets = {}
+        for topic, identifier in identifiers.items():
+            properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
+            if self.limits.identifiers:
+                properties.SubscriptionIdentifier = identifier
+            _, packets[topic] = self._client.subscribe(topic, options=options, properties=properties)
+        return [refusal for topic, packet in packets.items() for refusal in self._refusals(packet, [topic])]
+
+    def unsubscribe(self, filters: Sequence[str]) -> None:
+        for _, packet in [self._client.unsubscribe(topic) for topic in filters]:
+            self._answer_to(packet)
+
+    def _refusals(self, packet: int | None, filters: Sequence[str]) -> list[BLispError]:
+        return [
+            BLispError("denied", f"the broker refused a subscription to {topic}: {reason}")
+            for topic, reason in zip(filters, self._answer_to(packet), strict=False)
+            if reason.is_failure
+        ]
+
+    def _answer_to(self, packet: int | None) -> list[ReasonCode]:
+        self._expect(lambda: packet in self._answers, "a subscription")
+        return self._answers.pop(packet)
+
+    def take_ignored(self) -> int:
+        """How many QoS 0 messages came while too many were waiting, since the last call."""
+        with self._changed:
+            ignored, self._ignored = self._ignored, 0
+        return ignored
 
     def publish(self, topic: str, payload: bytes, retain: bool = False, expire: int | None = None) -> int:
         """Start to send, once few enough others are on their way, and return the packet's number.
@@ -218,8 +255,11 @@ class Link:
             client.will_set(presence, topics.OFFLINE, qos=self.limits.qos, retain=self.limits.retain)
         client.on_socket_open = lambda _client, _data, opened: _send_without_delay(opened)
         client.on_crash = self._go_down
-        client.on_connect = lambda _client, _data, _flags, reason, more: self._on_connect(reason, more)
-        client.on_subscribe = lambda _client, _data, _id, reasons, _more: self._on_subscribe(reasons)
+        client.on_connect = lambda _client, _data, flags, reason, more: self._on_connack(flags, reason, more)
+        client.on_subscribe = lambda _client, _data, packet, reasons, _more: self._on_answer(packet, reasons)
+        client.on_unsubscribe = lambda _client, _data, packet, reasons, _more: self._on_answer(
+            packet, reasons
+        )
         client.on_disconnect = lambda _client, _data, _flags, reason, _more: self._on_disconnect(reason)
         client.on_publish = lambda _client, _data, packet, reason, _more: self._on_publish(packet, reason)
         client.on_message = lambda _client, _data, message: self._on_message(message)
@@ -289,21 +329,28 @@ class Link:
 
     # The rest runs on the network thread.
 
+    def _on_connack(self, flags: mqtt.ConnectFlags, reason: ReasonCode, told: Properties | None) -> None:
+        self.has_old_session = flags.session_present
+        self._on_connect(reason, told)
+
     def _on_connect(self, reason: ReasonCode, told: Properties | None) -> None:
         with self._changed:
             if not reason.is_failure:
+                kept = getattr(told, "SessionExpiryInterval", _SESSION_NEVER_EXPIRES)
                 self.limits = Limits(
                     getattr(told, "MaximumPacketSize", self.limits.packet_bytes),
                     min(getattr(told, "MaximumQoS", 1), self.limits.qos),
                     self.limits.retain and bool(getattr(told, "RetainAvailable", True)),
                     getattr(told, "ReceiveMaximum", self.limits.in_flight),
+                    bool(getattr(told, "SubscriptionIdentifierAvailable", True)),
+                    None if kept == _SESSION_NEVER_EXPIRES else kept,
                 )
             self._connected = reason
             self._changed.notify_all()
 
-    def _on_subscribe(self, reasons: list[ReasonCode]) -> None:
+    def _on_answer(self, packet: int, reasons: list[ReasonCode]) -> None:
         with self._changed:
-            self._subscribed = reasons
+            self._answers[packet] = reasons
             self._changed.notify_all()
 
     def _on_disconnect(self, reason: ReasonCode) -> None:
@@ -331,9 +378,23 @@ class Link:
         with self._changed:
             is_full = len(self._messages) >= self._backlog or self._waiting_bytes > _MAX_WAITING_BYTES
             if message.qos == 0 and is_full:
-                log.warning("ignored a QoS 0 message: too many are waiting")
+                if self._ignored == 0:
+                    log.warning("ignored a QoS 0 message: too many are waiting")
+                self._ignored += 1
                 return
             payload = bytes(message.payload)
-            self._messages.append(Message(message.topic, payload, message.mid, message.qos, message.retain))
+            identifiers = tuple(getattr(message.properties, "SubscriptionIdentifier", ()))
+            self._messages.append(
+                Message(
+                    message.topic,
+                    payload,
+                    message.mid,
+                    message.qos,
+                    message.retain,
+                    message.dup,
+                    identifiers,
+                    time.time_ns(),
+                )
+            )
             self._waiting_bytes += len(payload)
             self._changed.notify_all()

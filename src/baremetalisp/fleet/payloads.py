@@ -8,17 +8,18 @@ from typing import Any, Final, NamedTuple, Self
 
 from baremetalisp.errors import BLispError
 from baremetalisp.tables.cells import BadCell, Cell, is_missing, quoted
-from baremetalisp.tables.formats.records import flattened, key_for, parse_json
+from baremetalisp.tables.formats.envelopes import Wanted, unwrapped
+from baremetalisp.tables.formats.json_values import flattened, key_for, parse_json
 from baremetalisp.tables.formats.senml import Pack
 from baremetalisp.tables.ingest import MAX_DECIMALS, Target
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import Number, number_meanings, without_noise
+from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
 from baremetalisp.tables.times.parsing import LOCAL, TimeParser
-from baremetalisp.tables.times.timeline import LiveClock
 from baremetalisp.tables.times.zones import Zone
 
-_SETTING: Final = re.compile(r",(field|time|zone|decimals|time-decimals)=")
+_SETTING: Final = re.compile(r",(field|time|zone|decimals|time-decimals|states)=")
 _FILTER: Final = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:\+|#|[^/+#\0]*)")
 _VALUE_FIELDS: Final = ("value", "v")
 _TIME_FIELDS: Final = ("time", "timestamp", "ts", "t", "last_seen")
@@ -38,6 +39,7 @@ class Subscription:
     zone: str | None = None
     decimals: int | None = None
     time_decimals: int | None = None
+    states: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.topic or not _FILTER.fullmatch(self.topic):
@@ -53,6 +55,9 @@ class Subscription:
             9,
         ):
             raise BLispError("input", f"decimals must be 0 to {MAX_DECIMALS}, and time-decimals 0, 3, 6 or 9")
+        if self.states and self.decimals:
+            raise BLispError("input", "a series of states has no decimals")
+        States(self.states)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -61,16 +66,18 @@ class Subscription:
         topic, equals, series = start.rpartition("=")
         settings: dict[str, Any] = dict(zip(rest[::2], rest[1::2], strict=True))
         if not equals or re.search(r"=.*,[\w-]+$", topic) or any("=" in each for each in settings.values()):
-            hint = "the settings that may follow are ,field= ,time= ,zone= ,decimals= and ,time-decimals="
+            hint = "these may follow: ,field= ,time= ,zone= ,decimals= ,time-decimals= and ,states="
             raise BLispError("input", f"{quoted(text)} is not TOPIC=SERIES", hint=hint)
         for name in settings.keys() & {"decimals", "time-decimals"}:
             number = settings.pop(name)
             settings[name.replace("-", "_")] = int(number) if re.fullmatch(r"[0-9]{1,2}", number) else -1
+        if "states" in settings:
+            settings["states"] = tuple(settings["states"].split("/"))
         return cls(topic, series, **settings)
 
     @property
     def target(self) -> Target:
-        return Target(self.series, self.decimals, self.time_decimals)
+        return Target(self.series, 0 if self.states else self.decimals, self.time_decimals)
 
 
 class Reading(NamedTuple):
@@ -85,12 +92,13 @@ class PayloadReader:
 
     def __init__(self, subscription: Subscription, notes: Notes, shares_topic: bool) -> None:
         self.subscription = subscription
-        zone = None if subscription.zone is None else Zone(subscription.zone)
-        self.clock = None if zone is None else LiveClock(zone)
-        self._parser = TimeParser(Options(subscription.series), zone)
+        self.zone = None if subscription.zone is None else Zone(subscription.zone)
+        self._parser = TimeParser(Options(subscription.series), self.zone)
+        self._states = States(subscription.states)
         self._notes = notes
         # A topic that feeds only this series may call its value what it likes.
         self._takes_any_name = subscription.field is None and not shares_topic
+        self.has_read_states = False  # such as on and off, which need no decimals
         self._senml_name: str | None = None
 
     def read(self, payload: bytes) -> list[Reading]:
@@ -105,7 +113,23 @@ class PayloadReader:
             not record.keys().isdisjoint(("n", "bn", "bt")) for record in records
         ):
             return self._senml(records)
-        return [reading for record in records for reading in self._object(flattened(record))]
+        return [
+            reading
+            for record in records
+            for cells in self._unwrapped(record)
+            for reading in self._object(cells)
+        ]
+
+    def _unwrapped(self, outer: dict[str, Any]) -> list[dict[str, Cell]]:
+        """The records in an envelope such as `{"data": [...]}`, or else the object itself."""
+        subscription = self.subscription
+        values = [subscription.field or subscription.series, *(_VALUE_FIELDS if self._takes_any_name else ())]
+        if subscription.time is not None:
+            times = [] if subscription.time == ARRIVAL else [subscription.time]
+        else:
+            keys = {key.rpartition(".")[2] for key in flattened(outer)}
+            times = [each for each in _TIME_FIELDS if each != "t" or ("t" in keys and "T" not in keys)]
+        return [each.cells for each in unwrapped(outer, Wanted(values, times))]
 
     def _object(self, cells: dict[str, Cell]) -> list[Reading]:
         subscription, keys = self.subscription, tuple(cells)
@@ -147,15 +171,28 @@ class PayloadReader:
         (self._senml_name,) = wanted
         readings = []
         for record, is_relative in resolved:
-            if record["n"] in wanted and record["v"] is not None:
+            if record["n"] in wanted and (value := self._value(_senml_value(record))) is not None:
                 time = None if self.subscription.time == ARRIVAL else _nanoseconds(record["t"])
-                readings.append(Reading(time, _number(record["v"]), is_relative))
+                readings.append(Reading(time, value, is_relative))
         return readings
 
+    def _value(self, cell: Cell) -> Number | None:
+        """A listed state goes first, even if it is called `unknown`."""
+        code = self._states.code(cell)
+        if code is not None:
+            self.has_read_states = True
+            return code, 0
+        if is_missing(cell):
+            return None
+        if self._states.names:
+            hint = "list it with the others in ,states= for a new series"
+            raise BadCell(f"has {quoted(cell)}, which {self._states.unlisted().problem}", hint)
+        return _number(cell)
+
     def _reading(self, time: Cell | None, value: Cell) -> list[Reading]:
-        if is_missing(value):
+        number = self._value(value)
+        if number is None:
             return []
-        number = _number(value)
         if time is None:
             return [Reading(None, number)]
         text = str(time)
@@ -173,10 +210,17 @@ class PayloadReader:
                 f"has the time {quoted(time)}, which is ambiguous", "send it as 2025-02-17T10:00:00Z"
             )
         found = (meanings.pop() or 0) + max(moment.tail, 0)
-        if moment.tail == LOCAL and self.clock is None:
+        if moment.tail == LOCAL and self.zone is None:
             text = f"times on {self.subscription.topic} have no offset, and were read as UTC"
             self._notes.add(f"{text}; ,zone=Europe/Berlin or the like says otherwise")
         return [Reading(found, number, is_local=moment.tail == LOCAL)]
+
+
+def _senml_value(record: dict[str, Any]) -> Cell:
+    """Its number, or else its truth value or its text."""
+    other = record.get("vb", record.get("vs", ""))
+    value: Cell = str(other) if record["v"] is None else record["v"]
+    return value
 
 
 def _nanoseconds(seconds: Decimal) -> int:

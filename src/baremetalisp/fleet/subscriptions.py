@@ -1,185 +1,181 @@
-"""Stores sensors' messages in a device, and knows one that the broker delivers again."""
+"""Takes sensors' messages from the broker's session, and finds each new reading in them."""
 
-import hashlib
 import json
-import sqlite3
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, Final
-
-from paho.mqtt.client import topic_matches_sub
+from typing import Final
 
 from baremetalisp.errors import BLispError
-from baremetalisp.fleet import topics
-from baremetalisp.fleet.mqtt import Message, log
+from baremetalisp.fleet import filters
+from baremetalisp.fleet.journal import UNCLAIMED, Journal, Kept
+from baremetalisp.fleet.mqtt import Link, Message, log
 from baremetalisp.fleet.payloads import PayloadReader, Reading, Subscription
+from baremetalisp.fleet.repeats import Repeats
+from baremetalisp.fleet.sessions import SessionCheck
+from baremetalisp.fleet.storing import MOST_WAITING, Storer, committed_batch
 from baremetalisp.host.device import Device
 from baremetalisp.tables.cells import BadCell
-from baremetalisp.tables.ingest import LIVE_DECIMALS
+from baremetalisp.tables.live.tally import Reason, Tally
 from baremetalisp.tables.notes import Notes
-from baremetalisp.tables.numbers.parsing import as_text, rescale
-from baremetalisp.tables.numbers.values import WORD
-from baremetalisp.tables.readings import Scale
 
-SEEN_FILE: Final = "messages.db"
-_BOOKMARK: Final = "subscriptions"
-_REMEMBERED_MESSAGES: Final = 100_000
-_MOST_DEFAULT_DECIMALS: Final = 6  # more would leave too few digits for large values
-
-
-class _Seen:
-    """Digests of the latest stored messages, each with the number of its batch.
-
-    They are too many for the store, so they are written first, to a file. The store's bookmark names the
-    last batch that it took, and the digests of any later batch are void.
-    """
-
-    def __init__(self, database: sqlite3.Connection, committed: int) -> None:
-        self.batch = committed + 1
-        self._database = database
-        database.execute("CREATE TABLE IF NOT EXISTS seen (digest BLOB UNIQUE, batch INTEGER)")
-        database.execute("CREATE INDEX IF NOT EXISTS by_batch ON seen (batch)")
-        database.execute("DELETE FROM seen WHERE batch > ?", (committed,))
-
-    def add(self, digest: bytes) -> bool:
-        """Return whether the message is new."""
-        return (
-            self._database.execute("INSERT OR IGNORE INTO seen VALUES (?, ?)", (digest, self.batch)).rowcount
-            == 1
-        )
-
-    def save(self) -> None:
-        self._database.execute(
-            "DELETE FROM seen WHERE rowid <= (SELECT max(rowid) FROM seen) - ?", (_REMEMBERED_MESSAGES,)
-        )
-        self._database.commit()
+_MOST_UNCLAIMED_BYTES: Final = 32 << 20
+_REMEMBERED_TOPICS: Final = 4096
 
 
 class Recorder:
-    """Takes messages, and keeps them until `store` has committed them."""
+    """A message that was given to `take` may be acknowledged once `storer` holds nothing."""
 
-    def __init__(self, folder: Path, subscriptions: Sequence[Subscription]) -> None:
-        self.filters = list(dict.fromkeys(each.topic for each in subscriptions))
-        self.unacknowledged: list[Message] = []
-        self._path = folder / SEEN_FILE
+    def __init__(self, folder: Path, subscriptions: Sequence[Subscription], tally: Tally) -> None:
+        self._subscriptions = list(dict.fromkeys(subscriptions))
+        self._tally = tally
         self._notes = Notes()
         self._readers = [
-            PayloadReader(each, self._notes, sum(other.topic == each.topic for other in subscriptions) > 1)
-            for each in dict.fromkeys(subscriptions)
+            PayloadReader(
+                each, self._notes, sum(other.topic == each.topic for other in self._subscriptions) > 1
+            )
+            for each in self._subscriptions
         ]
-        self._found: list[tuple[PayloadReader, bytes | None, list[Reading], int]] = []
+        self._filters = list(dict.fromkeys(each.topic for each in subscriptions))
+        self._identifiers = set(map(filters.identifier, self._filters))
+        self._covering: list[
+            str
+        ] = []  # filters that stand for several of ours, and so bring other topics too
+        self._readers_for = lru_cache(_REMEMBERED_TOPICS)(self._find_readers)
+        self._journal = Journal(folder)
+        self._session = SessionCheck("readings", had_session=self._journal.path.exists())
+        self._unclaimed = self._unclaimed_bytes = 0
+        self._repeats = Repeats()
+        self.storer = Storer(self._subscriptions, self._journal, self._repeats, tally, self._notes)
 
-    def check(self, device: Device) -> None:
-        """Refuse settings that a series contradicts."""
-        known = device.info()["series"]
-        for reader in self._readers:
-            reader.subscription.target.scale(known, 0)
+    def start(self, device: Device) -> None:
+        """Refuse settings that a series contradicts, and take up what earlier runs left waiting."""
+        known, committed = device.info()["series"], committed_batch(device)
+        for subscription in self._subscriptions:
+            subscription.target.scale(known, 0)
+        self._repeats.load(self._journal.load(committed))
+        waiting = self._journal.waiting()
+        self._unclaimed, self._unclaimed_bytes = waiting.pop(UNCLAIMED, 0), self._journal.unclaimed_bytes()
+        self._tally.waiting = waiting
+        for name, count in waiting.items():
+            log.info('%d readings wait for series "%s" in %s', count, name, self._journal.path)
+        for kept in self._journal.oldest(committed, UNCLAIMED, MOST_WAITING):
+            self._claim(kept)
+        if self._unclaimed:
+            log.info("%d messages wait for a subscription in %s", self._unclaimed, self._journal.path)
 
-    def take(self, message: Message) -> bool:
-        """Return whether the message is a sensor's. A bad one is logged, and only acknowledged."""
-        readers = [
-            each for each in self._readers if topic_matches_sub(each.subscription.topic, message.topic)
-        ]
-        if not readers or message.topic.startswith(f"{topics.ROOT}/"):
-            return False
-        if message.qos == 0 and self.unstored >= _REMEMBERED_MESSAGES:
-            log.warning("left out a message on %.200s: too many wait for the device", message.topic)
-            return True
-        if message.qos > 0:
-            self.unacknowledged.append(message)
-        for reader in readers:
-            try:
-                readings = reader.read(message.payload)
-            except BadCell as bad:
-                hint = f" ({bad.hint})" if bad.hint else ""
-                log.warning("left out a message on %.200s: it %s%s", message.topic, bad.problem, hint)
-                continue
-            digest = None
-            if any(each.time is not None and not each.is_relative for each in readings):
-                origin = json.dumps([reader.subscription.series, reader.subscription.field, message.topic])
-                digest = hashlib.sha256(origin.encode() + message.payload).digest()[:12]
-            if readings:
-                self._found.append((reader, digest, readings, time.time_ns()))
-        return True
+    def subscribe(self, link: Link) -> list[BLispError]:
+        """Bring the session's filters into line with ours, and return the broker's refusals.
 
-    @property
-    def unstored(self) -> int:
-        """How many messages have readings that wait. They outlast a connection, as QoS 0 does not."""
-        return len(self._found)
+        A run with no subscriptions at all leaves them, and keeps their messages for as long as it has room.
+        """
+        if loss := self._session.loss(link):
+            self._tally.leave_out(Reason.GAP, loss)
+        if not link.has_old_session:
+            self._repeats.forget_deliveries()
+            self._journal.forget_deliveries()
+        earlier = self._journal.filters() if link.has_old_session else []
+        if not self._filters and self._has_room_for_unclaimed():
+            self._journal.keep_filters(earlier)
+            return []
+        wanted = self._filters if link.limits.identifiers else filters.without_overlaps(self._filters)
+        self._covering = [each for each in wanted if each not in self._filters]
+        self._journal.keep_filters([*earlier, *wanted])
+        refusals = link.subscribe_each({each: filters.identifier(each) for each in wanted})
+        # Release 2 did not note its filters, so one that is merged here may be in the session too.
+        link.unsubscribe([each for each in dict.fromkeys([*earlier, *self._filters]) if each not in wanted])
+        self._journal.keep_filters(wanted)
+        return refusals
 
-    def store(self, device: Device) -> None:
-        """Commit the waiting readings, without those of messages that are stored already."""
-        info = device.info()
-        committed = int(device.bookmarks().get(_BOOKMARK, b"0"))
-        clocks = [(reader.clock, reader.clock.last) for reader in self._readers if reader.clock is not None]
-        try:
-            with self._seen(committed) as seen:
-                series = self._new_readings(seen, info["series"])
-                if series:
-                    seen.save()
-            with device.appending() as batch:
-                for name, (scale, readings) in series.items():
-                    batch.add(name, readings, scale.decimals, scale.time_decimals)
-                if series:
-                    batch.bookmark(_BOOKMARK, b"%d" % seen.batch)
-        except BLispError:
-            for clock, last in clocks:
-                clock.last = last
-            raise
-        self._found = []
-        for warning in (*batch.warnings, *info["warnings"]):
-            self._notes.add(warning, topic="".join(filter(str.isalpha, warning)))
+    def take(self, message: Message) -> None:
+        """A bad message is logged and counted, and adds nothing."""
+        if self._repeats.is_redelivery(message):
+            self._count_repeat(message)
+        elif self._repeats.is_copy(message, self._identifiers):
+            pass  # It is the same message, which has been counted.
+        elif message.qos == 0 and self.storer.messages >= MOST_WAITING:
+            text = f"left out a message on {message.topic:.200}: too many wait for the device"
+            self._tally.leave_out(Reason.OVERFLOW, text)
+        elif readers := self._readers_for(message.topic, message.identifiers):
+            self._read(message, readers)
+        elif not any(filters.matches(each, message.topic) for each in self._covering):
+            self._keep_unclaimed(message)
+
+    def show_notes(self) -> None:
         for text in self._notes.news():
             log.warning("note: %s", text)
 
-    @contextmanager
-    def _seen(self, committed: int) -> Iterator[_Seen]:
-        try:
-            self._path.touch(0o600)
-            with closing(sqlite3.connect(self._path)) as database:
-                yield _Seen(database, committed)
-        except (OSError, sqlite3.Error) as error:
-            hint = "if it is damaged, remove it; a message that comes again may then be stored twice"
-            raise BLispError("storage", f"cannot use {self._path}: {error}", hint=hint) from None
+    def _find_readers(self, topic: str, identifiers: tuple[int, ...]) -> list[PayloadReader]:
+        """A broker may rewrite a topic, and then only its identifiers say which filter it matched."""
+        found = [
+            each
+            for each in self._readers
+            if filters.matches(each.subscription.topic, topic)
+            or filters.identifier(each.subscription.topic) in identifiers
+        ]
+        if not found and not identifiers:
+            found = [
+                each for each in self._readers if filters.matches_with_dots(each.subscription.topic, topic)
+            ]
+        # Of several filters that would store the same field in the same series, the first does.
+        firsts: dict[tuple[str, str], PayloadReader] = {}
+        for each in found:
+            subscription = each.subscription
+            firsts.setdefault((subscription.series, subscription.field or subscription.series), each)
+        return list(firsts.values())
 
-    def _new_readings(
-        self, seen: _Seen, known: dict[str, Any]
-    ) -> dict[str, tuple[Scale, list[tuple[int, int]]]]:
-        series: dict[str, tuple[Scale, list[tuple[int, int]]]] = {}
-        for reader, digest, readings, arrival in self._found:
-            if digest is not None and not seen.add(digest):
-                continue
-            target = reader.subscription.target
-            if target.series not in series:
-                decimals = max(LIVE_DECIMALS, *(each.value[1] for each in readings))
-                series[target.series] = target.scale(known, min(decimals, _MOST_DEFAULT_DECIMALS)), []
-            scale, pairs = series[target.series]
-            for reading in readings:
-                try:
-                    pairs.append(self._pair(reader, reading, arrival, scale))
-                except BadCell as bad:
-                    log.warning("left out a reading on %.200s: it %s", reader.subscription.topic, bad.problem)
-        return {name: found for name, found in series.items() if found[1]}
+    def _read(self, message: Message, readers: list[PayloadReader]) -> None:
+        has_added = False
+        for reader in readers:
+            try:
+                readings = reader.read(message.payload)
+                new = self._repeats.if_new(reader, message, readings)
+            except BadCell as bad:
+                self._count_bad(message, bad.problem + (f" ({bad.hint})" if bad.hint else ""))
+            except Exception as error:  # It would come again at every start, and stop all the others.
+                self._count_bad(message, f"cannot be read: {error!r:.200}")
+            else:
+                if new is None:
+                    self._count_repeat(message, readings)
+                elif not new:
+                    self._tally.leave_out(Reason.EMPTY)
+                else:
+                    self.storer.add(reader, new, message.arrived)
+                    has_added = True
+        self.storer.messages += has_added
 
-    def _pair(self, reader: PayloadReader, reading: Reading, arrival: int, scale: Scale) -> tuple[int, int]:
-        moment = arrival if reading.time is None else reading.time
-        if reading.is_local and reader.clock is not None:
-            moment = reader.clock.universal(moment)
-        name = reader.subscription.series
-        try:
-            units = rescale(reading.value, scale.decimals, may_round=False)
-        except BadCell:
-            units = rescale(reading.value, scale.decimals, may_round=True)
-            self._notes.add(
-                f'values with more than the {scale.decimals} decimals of series "{name}" are rounded'
+    def _count_bad(self, message: Message, problem: str) -> None:
+        self._tally.leave_out(Reason.BAD, f"left out a message on {message.topic:.200}: it {problem}")
+
+    def _count_repeat(self, message: Message, readings: Sequence[Reading] = ()) -> None:
+        text = f"left out a message on {message.topic:.200}: it has come before"
+        if any(each.is_local for each in readings) and not message.is_duplicate:
+            text += " (if the clocks went back there, ,zone= tells the two hours apart)"
+        self._tally.leave_out(Reason.REPEAT, text)
+
+    def _has_room_for_unclaimed(self) -> bool:
+        return self._unclaimed < MOST_WAITING and self._unclaimed_bytes < _MOST_UNCLAIMED_BYTES
+
+    def _keep_unclaimed(self, message: Message) -> None:
+        """An earlier run asked for this message, and a later one may want it."""
+        data = json.dumps([message.topic, message.arrived]).encode() + b"\n" + message.payload
+        if not self._has_room_for_unclaimed():
+            text = f"left out a message on {message.topic:.200}: no subscription takes it, and too many wait"
+            self._tally.leave_out(Reason.UNCLAIMED, text)
+            return
+        text = f"no subscription takes the messages on {message.topic:.200} and the like"
+        self._notes.add(f"{text}; they wait in {self._journal.path} for a run that has one", "unclaimed")
+        self._unclaimed, self._unclaimed_bytes = self._unclaimed + 1, self._unclaimed_bytes + len(data)
+        self.storer.unclaimed.append(Kept(UNCLAIMED, 1, data))
+        self.storer.messages += 1
+
+    def _claim(self, kept: Kept) -> None:
+        origin, _, payload = kept.data.partition(b"\n")
+        topic, arrived = json.loads(origin)
+        if readers := self._readers_for(topic, ()):
+            self._read(Message(topic, payload, 0, 0, arrived=arrived), readers)
+            self.storer.claimed.append(kept)
+            self._unclaimed, self._unclaimed_bytes = (
+                self._unclaimed - 1,
+                self._unclaimed_bytes - len(kept.data),
             )
-        ticks, fraction = divmod(moment, 10 ** (9 - scale.time_decimals))
-        if fraction and reading.time is not None and not reading.is_relative:
-            self._notes.add(
-                f'series "{name}" has {scale.time_decimals} time decimals; finer ones are left off'
-            )
-        if units not in WORD or ticks not in WORD:
-            raise BadCell(f"does not fit in 64 bits: {as_text(reading.value):.40}")
-        return ticks, units

@@ -1,5 +1,6 @@
 """The owner's end of standing reports: opens each as it arrives, and judges it by those before it."""
 
+import copy
 import fcntl
 import hashlib
 import json
@@ -7,7 +8,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Final, NamedTuple
 
@@ -16,6 +17,7 @@ from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.reports import RETAINED_REPORTS, Stamp
+from baremetalisp.fleet.sessions import SessionCheck
 from baremetalisp.host.durable import write_durably
 from baremetalisp.owner import DevicePublicKey, OwnerKey, open_result
 from baremetalisp.owner.results import OpenedResult
@@ -64,6 +66,24 @@ class History:
         except (OSError, ValueError, KeyError, TypeError) as error:
             hint = "name another file with --state, or remove this one"
             raise BLispError("input", f"{path} does not hold a watcher's state: {error}", hint=hint) from None
+
+    @property
+    def has_reports(self) -> bool:
+        return bool(self._devices)
+
+    @contextmanager
+    def undone_on_failure(self, device: str) -> Iterator[None]:
+        """If the block fails, what it judged is forgotten, so that it is fresh when it comes again."""
+        before = copy.deepcopy(self._devices.get(device))
+        try:
+            yield
+        except BaseException:
+            self._devices[device] = before
+            if before is None:
+                del self._devices[device]
+            with suppress(BLispError):
+                self.save()  # Those before it have been handed over.
+            raise
 
     def save(self) -> None:
         record = {"format": MEMORY_FORMAT, "client": self.client_id, "devices": self._devices}
@@ -131,11 +151,14 @@ class Watcher:
         with self._locked():
             history = History(self._path)
             history.save()
+            session = SessionCheck("reports but the retained ones", had_session=history.has_reports)
             pauses = back_off(0.25, 5.0)
             while not self._stopping.is_set():
                 client_id = self._client_id or history.client_id
                 try:
                     with Link(self._broker, client_id=client_id, lasting=True, backlog=_BACKLOG) as link:
+                        if loss := session.loss(link):
+                            log.warning("%s", loss)
                         link.subscribe(topics.answer(topics.ANY, topics.REPORT, "#"), retained=True)
                         on_connect()
                         while not self._stopping.is_set():
@@ -159,9 +182,10 @@ class Watcher:
             if self._stopping.is_set():  # The broker keeps the rest for the next run.
                 handled = min(index for _, index in arrivals[position:])
                 break
-            status, why, missed = history.judge(device, stamp, state)
-            if not (is_retained and status == REPEATED):
-                on_report(Report(self._devices[device][0], stamp, state, status, why, missed, result))
+            with history.undone_on_failure(device):
+                status, why, missed = history.judge(device, stamp, state)
+                if not (is_retained and status == REPEATED):
+                    on_report(Report(self._devices[device][0], stamp, state, status, why, missed, result))
         if arrivals:
             history.save()
         for message in messages[:handled]:

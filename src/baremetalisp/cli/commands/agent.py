@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import signal
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Final
 
@@ -10,12 +12,13 @@ import click
 from baremetalisp.cli.shared import options
 from baremetalisp.cli.shared.broker import broker_options, showing_log
 from baremetalisp.cli.shared.files import read_bytes
-from baremetalisp.cli.shared.output import Output
-from baremetalisp.cli.shared.running import to_seconds
+from baremetalisp.cli.shared.output import Output, note
+from baremetalisp.cli.shared.running import stopping_gently, to_interval, to_seconds
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.fleet import Broker
+    from baremetalisp.tables.live.tally import Tally
 
 _SIGNED_START: Final = (b"\xd2\x84", b"\x84")  # of COSE_Sign1, with its tag and without
 
@@ -49,6 +52,12 @@ _SIGNED_START: Final = (b"\xd2\x84", b"\x84")  # of COSE_Sign1, with its tag and
     callback=to_seconds,
     help="Stop a job that runs for longer.",
 )
+@click.option(
+    "--commit-every",
+    metavar="TIME",
+    callback=to_interval,
+    help="Gather readings for this long. The default is 1m on tee, and otherwise 0.",
+)
 @options.json_option
 def agent(
     folder: Path,
@@ -57,6 +66,7 @@ def agent(
     reports: tuple[str, ...],
     every: float | None,
     time_limit: float,
+    commit_every: float | None,
     out: Output,
 ) -> None:
     """Serve a device to an MQTT broker, until stopped.
@@ -74,14 +84,28 @@ def agent(
         reports=_jobs(reports),
         every=every,
         time_limit=time_limit,
+        commit_every=commit_every,
     )
 
     def announce() -> None:
         text = f"serving {folder} as {serving.device_id} on {broker.url}"
         out.done({"online": True, "device": serving.device_id}, text)
 
-    with showing_log():
+    # Readings that have been gathered are stored first. A QoS 0 message would not come again.
+    with showing_log(), stopping_gently(serving.stop) if subscriptions else nullcontext(()) as signals:
         serving.run(announce)
+    if subscriptions:
+        note(_summary(serving.tally))
+    for number in signals:
+        signal.raise_signal(number)
+
+
+def _summary(tally: Tally) -> str:
+    parts = [f"readings stored: {tally.stored.total()}"]
+    parts += [f"waiting: {tally.waiting.total()}"] if tally.waiting.total() else []
+    return "; ".join(
+        [*parts, *(f"left out as {reason}: {count}" for reason, count in tally.left_out.items())]
+    )
 
 
 def _jobs(reports: tuple[str, ...]) -> dict[str, bytes]:

@@ -50,10 +50,14 @@ def showing_log_of(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def stopping_gently(stop: Callable[[], None]) -> Iterator[None]:
-    """Turn the first Ctrl-C or SIGTERM into a call of `stop`. A second one ends the command at once."""
+def stopping_gently(stop: Callable[[], None]) -> Iterator[list[int]]:
+    """Turn the first Ctrl-C or SIGTERM into a call of `stop`. A second one ends the command at once.
+
+    The list that it gives then has that signal.
+    """
+    received: list[int] = []
     if threading.current_thread() is not threading.main_thread():
-        yield
+        yield received
         return
     usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
 
@@ -61,13 +65,14 @@ def stopping_gently(stop: Callable[[], None]) -> Iterator[None]:
         for number, handler in usual.items():
             signal.signal(number, handler)
 
-    def on_signal(*details: object) -> None:
+    def on_signal(number: int, frame: object) -> None:
+        received.append(number)
         restore()
         stop()
 
     for number in usual:
         signal.signal(number, on_signal)
     try:
-        yield
+        yield received
     finally:
         restore()

@@ -5,11 +5,13 @@ import re
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host.folder import read_settings
 from baremetalisp.tables.live.tally import Reason, Tally
+
+T = TypeVar("T")
 
 # A commit to secure storage writes some hundred kilobytes, however little it adds.
 TEE_COMMIT_SECONDS: Final = 60.0
@@ -55,8 +57,8 @@ def most_per_commit(known: Mapping[str, Mapping[str, Any]], series: str) -> int 
 
 
 def without_wrong_clocks(
-    series: str, readings: Sequence[tuple[int, int]], per_second: int, latest: int | None, tally: Tally
-) -> tuple[list[tuple[int, int]], int | None]:
+    series: str, readings: Sequence[tuple[int, T]], per_second: int, latest: int | None, tally: Tally
+) -> tuple[list[tuple[int, T]], int | None]:
     """Leave out the readings that are over a year from both the series' latest time and this machine's.
 
     Returns the others and the new `latest`, which is in seconds. With none, the first few readings set it.

@@ -62,12 +62,3 @@ class Tally:
             self._logged.clear()
             self._unlogged.clear()
             self._period_start = time.monotonic()
-
-    def record(self) -> dict[str, object]:
-        """The totals, as `--json` prints them."""
-        return {
-            "stored": self.stored.total(),
-            "dropped": self.dropped.total(),
-            "waiting": self.waiting.total(),
-            "left-out": {str(reason): count for reason, count in self.left_out.items()},
-        }
