@@ -12,9 +12,11 @@ from functools import partial
 from baremetalisp import Device
 from baremetalisp.owner import Grant, OwnerKey
 from baremetalisp.secure.service.natives.builtin_api import offered_natives
+from baremetalisp.secure.service.natives.context import FUEL_PER_CHUNK
 from baremetalisp.secure.service.privacy.budget import MAX_SPANS
 from baremetalisp.secure.service.privacy.natives import private_natives
 from baremetalisp.secure.service.store.series.rules import MAX_NAME_BYTES, MAX_SERIES
+from baremetalisp.secure.service.timing import WORST_READ_FUEL
 from baremetalisp.secure.wire.cbor import MAX_ARRAY_ITEMS
 from benchmarks.harness import Row, side_by_side
 
@@ -38,6 +40,7 @@ class Case:
 
     `timed` is false for a native that never has to fit in a time that its fuel sets: one that changes the
     device, which a request that reads secrets may not, or a private call, which is padded by itself.
+    One that `reads` has a wider target, since a timed request allows each read `WORST_READ_FUEL`.
     """
 
     native: str
@@ -46,6 +49,12 @@ class Case:
     calls: int = 20_000
     timed: bool = True
     label: str = ""
+    reads: bool = False
+
+    @property
+    def target(self) -> str:
+        ratio = 50 * WORST_READ_FUEL // FUEL_PER_CHUNK if self.reads else 50
+        return f"at most {ratio}" if self.timed else ""
 
 
 CASES = [
@@ -56,7 +65,7 @@ CASES = [
         for fact in ("count", "decimals", "time-decimals", "retention", "capacity", "dropped")
     ],
     *[
-        Case(native, f'"{series}" {arguments}', calls=2000, label=label)
+        Case(native, f'"{series}" {arguments}', calls=2000, label=label, reads=True)
         for native in ("store-read", "store-chunk")
         for label, series, arguments in [
             ("a whole chunk", LONG, "0 0 1000000"),
@@ -65,8 +74,8 @@ CASES = [
             ("past every page", LONG, "0 -2 -1"),
         ]
     ],
-    Case("store-pairs", f'"{SHORT}" "{SHORT}" Nil', calls=2000, label="two tails"),
-    Case("store-pairs", f'"{LONG}" "{SHORT}" Nil', calls=1, label="few matches"),
+    Case("store-pairs", f'"{SHORT}" "{SHORT}" Nil', calls=2000, label="two tails", reads=True),
+    Case("store-pairs", f'"{LONG}" "{SHORT}" Nil', calls=1, label="few matches", reads=True),
     Case("store-privacy-left", "0 1000000", PRIVATE, calls=2000),
     Case("store-private-sum", f'"{SHORT}" 0 0 0 (lambda (_) 0) 0 1 0.1', PRIVATE, 1, timed=False),
     Case("store-private-histogram", f'"{SHORT}" 0 0 0 (lambda (_) 0) 1 0.1', PRIVATE, 1, timed=False),
@@ -126,5 +135,5 @@ def rows(loop: str) -> list[Row]:
             each = 1e9 * (whole - empty) / (works[0]() - works[1]())
             title = f"{case.native}, {case.label}".removesuffix(", ")
             peer = 1e9 * (plain - plain_empty) / LOOP_FUEL
-            found.append(Row(title, each, "a plain loop", peer, "ns", "at most 50" if case.timed else ""))
+            found.append(Row(title, each, "a plain loop", peer, "ns", case.target))
     return found

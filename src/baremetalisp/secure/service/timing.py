@@ -15,6 +15,8 @@ from baremetalisp.secure.service.platform import Clock, Platform
 WORST_FUEL_RATIO: Final = 64
 # The clock is read once for this much fuel.
 SLICE_FUEL: Final = 4_000
+# What finding and decoding one chunk of readings may take, in fuel at the worst rate.
+WORST_READ_FUEL: Final = 1_000
 
 # The cost of work that uses no fuel, in units of a plain loop.
 MARKING_PER_BYTE: Final = 1
@@ -155,6 +157,13 @@ class ReplyTimer:
         deadline.end += asked - min(last_slice + closing, asked // 4) + last_slice
         self.reply_at = deadline.end + closing
         meter.pace(deadline, SLICE_FUEL)
+
+    def admit_read(self) -> None:
+        """Stop the request unless a read, and the rest of the slice after it, would end in time.
+
+        A read that leaves most of its chunk out pays too little, and signed jobs have fixed its price.
+        """
+        self.deadline.admit(WORST_READ_FUEL + SLICE_FUEL)
 
     def hold(self, reply: bytes) -> None:
         """Keep the reply in place of the failure, which has the same length."""

@@ -289,6 +289,9 @@ class GuardedContext(Context):
     def read(
         self, series: str, position: int, start: int = EARLIEST, end: int = AFTER_LATEST
     ) -> Readings | None:
+        timer = self.guard.timer
+        if timer is not None:
+            timer.admit_read()
         since, until = self.guard.readable_times(series, start, end)
         return super().read(series, position, since, until)
 
