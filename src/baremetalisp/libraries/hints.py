@@ -21,6 +21,16 @@ _REDUCERS: Final = {
 }
 
 
+_SINCE_RELEASE_3: Final = frozenset(["fold-merged", "in-order?", "fold-rollups", "rollup"])
+
+
+def order_hint(error: BLispError) -> str:
+    """Return the hint for an error of a program that reads in the order of storing, but need not."""
+    if "in order of time" not in error.message:
+        return error.hint
+    return "a device sorts late readings if its API exports fold-merged and in-order?, as release 3's does"
+
+
 def _home_of(name: str) -> str | None:
     """Return the library to import for a name."""
     from baremetalisp.libraries.linker.units import library_with
@@ -36,6 +46,8 @@ def unknown_name_hint(error: BLispError, has_imports: bool) -> str:
     if error.kind != "name" or missing is None:
         return error.hint
     name = missing[1]
+    if name in _SINCE_RELEASE_3:
+        return f"{name} came with release 3: upgrade the device, and copy it into any API file of your own"
     if has_imports and name == "zone":
         return 'give --time-zone, or values={"zone": ...} in Python, or write (utc) for zone'
     if has_imports and name in _REDUCERS:

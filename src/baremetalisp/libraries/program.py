@@ -2,16 +2,18 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Final, NamedTuple
 
 from baremetalisp.errors import BLispError
-from baremetalisp.libraries.hints import reducer_hint, unknown_name_hint
+from baremetalisp.libraries.hints import order_hint, reducer_hint, unknown_name_hint
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.lang.source import Source, Span
 
 _LINE_END: Final = r"\r\n?|\n"
+# The exports with which a device reads in order of time. Release 2 has neither.
+ORDERING_EXPORTS: Final = ("fold-merged", "in-order?")
 
 
 class File(NamedTuple):
@@ -59,6 +61,7 @@ class Program:
     """Source that is ready to send. `Program(text)` is sent as it is, and never makes anyone read a file.
 
     `renamed` has the original name of each definition that was given another, to keep files apart.
+    If it needs readings in order of time, `in_order` is the same program for a device that can sort them.
     """
 
     def __init__(
@@ -67,9 +70,16 @@ class Program:
         self.text = text
         self.pieces = pieces
         self.renamed = renamed or {}
+        self.in_order: Program | None = None
+
+    def for_device(self, offers: Callable[[str], bool]) -> "Program":
+        """Return what to send to a device. `offers` says whether its API has a name."""
+        return self.in_order if self.in_order is not None and all(map(offers, ORDERING_EXPORTS)) else self
 
     def locate(self, error: BLispError) -> BLispError:
         """Return a device's error about `text` with the file, place and names that the author wrote."""
+        if self.in_order is not None:
+            error.hint = order_hint(error)
         if error.line is None or isinstance(error, PlacedError):
             return error
         if not self.pieces:

@@ -55,8 +55,9 @@ def entries(unit: Unit) -> list[Entry]:
     """Return what a library offers, in the order of its source.
 
     Outside `reducer`, a data type is only some reducer's state, which a user never takes apart.
+    A name with a slash is a helper, though a macro cannot be hidden.
     """
-    forms = dict.fromkeys(unit.public.values())
+    forms = dict.fromkeys(form for name, form in unit.public.items() if "/" not in name.text)
     return [entry_for(form) for form in forms if form.keyword != "data" or unit is library("reducer")]
 
 

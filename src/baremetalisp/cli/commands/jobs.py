@@ -52,6 +52,13 @@ _SIGNED_PREFIX: Final = b"\xd2\x84"
 )
 @click.option("--clear", is_flag=True, help="Approve it: give its last value to whoever submits it.")
 @click.option("--once", is_flag=True, help="Run it one time, and give a repeat the same reply. Needs --for.")
+@click.option(
+    "--for-release",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=2,
+    help="The oldest release of the devices and their APIs. From 3 on, libraries put late readings in order.",
+)
 @signing.serial_option
 @options.json_option
 def sign(
@@ -67,6 +74,7 @@ def sign(
     to: Path | None,
     clear: bool,
     once: bool,
+    for_release: int,
     serial: int | None,
     out: Output,
 ) -> None:
@@ -76,9 +84,8 @@ def sign(
     With --to or --clear it is an approved question, which anyone may submit again and again,
     unless it is signed with --once.
     """
-    source = read_request(expression, file)
     job = sign_job(
-        source.text,
+        _text_for(read_request(expression, file), for_release),
         signing.load_key(key_file),
         fuel=fuel,
         reply_size=reply_size,
@@ -93,6 +100,14 @@ def sign(
     signing.write_signed(out, output, job, "job")
     if to is not None or clear:
         _advise_on_approval(reply_time, once)
+
+
+def _text_for(source: Source, release: int) -> str:
+    """A job is signed with no device to ask, so it uses what release 3 added only if told that it may."""
+    in_order = None if source.program is None else source.program.in_order
+    if in_order is not None and release < 3:
+        note("note: a late reading would make this job fail. With --for-release 3, the device sorts them.")
+    return source.text if in_order is None or release < 3 else in_order.text
 
 
 def _advise_on_approval(reply_time: int | None, once: bool) -> None:

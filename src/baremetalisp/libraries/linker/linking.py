@@ -3,16 +3,19 @@
 The device knows one space of names, so a definition whose name is taken there is given another.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
 from baremetalisp.errors import BLispError
-from baremetalisp.libraries.linker.adapting import Edit, Use, adaptations
+from baremetalisp.libraries.linker.boundaries import boundary_edits
+from baremetalisp.libraries.linker.edits import Edit, Use
 from baremetalisp.libraries.linker.mentions import Mention, Name, mentioned_by
+from baremetalisp.libraries.linker.ordering import ordering_edits
 from baremetalisp.libraries.linker.parameters import ARRAY, Parameter, parameter
 from baremetalisp.libraries.linker.scopes import Scopes
+from baremetalisp.libraries.linker.stored_times import stored_time_edits
 from baremetalisp.libraries.linker.units import IMPORT, Form, Loader, Unit
 from baremetalisp.libraries.program import File, Piece, Program
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
@@ -52,7 +55,12 @@ def link(
         return Linked(unchanged, root)
     Loader(unsaved or {}).load_imports(root)
     is_api = offers_code or not has_expression if is_api is None else is_api
-    return Linked(_Linker(Scopes(root, parameters, is_api, offers), is_api).program(), root)
+    scopes = Scopes(root, parameters, is_api, offers)
+    linker = _Linker(scopes, is_api)
+    program = linker.program()
+    if not is_api and (edits := list(ordering_edits(scopes, linker.used))):
+        program.in_order = _Linker(scopes, is_api).program(edits)
+    return Linked(program if offers is None else program.for_device(offers), root)
 
 
 class _Linker:
@@ -60,7 +68,7 @@ class _Linker:
         self._scopes = scopes
         self._root = scopes.root
         self._is_api = is_api
-        self._used: dict[Form, None] = {}
+        self.used: dict[Form, None] = {}
         # The names that the device must find for itself, and a file that wants each.
         self._outer: dict[Name, Unit] = {}
         self._new_names: dict[tuple[Unit, str], str] = {}
@@ -68,11 +76,13 @@ class _Linker:
         self._text = bytearray()
         self._pieces: list[Piece] = []
 
-    def program(self) -> Program:
+    def program(self, edits: Iterable[tuple[Form, Edit]] = ()) -> Program:
         self._gather(self._starting_forms())
-        self._adapt()
+        self._adapt(
+            [*boundary_edits(self._scopes, self.used), *stored_time_edits(self._scopes, self.used), *edits]
+        )
         self._choose_names()
-        for form in sorted(self._used, key=lambda form: (form.unit.file.name, form.node.start)):
+        for form in sorted(self.used, key=lambda form: (form.unit.file.name, form.node.start)):
             if form.unit is not self._root and not self._is_built_in_extern(form):
                 self._write_form(form)
                 self._write("\n", form.unit.file, Span(form.node.end, form.node.end))
@@ -104,8 +114,8 @@ class _Linker:
         seen_parameters: set[str] = set()
         while pending:
             form = pending.pop()
-            if form not in self._used:
-                self._used[form] = None
+            if form not in self.used:
+                self.used[form] = None
                 pending += form.unit.namesakes(form)
                 mentions = [(form.unit, mention) for mention in form.mentions]
                 for unit, mention in mentions:
@@ -122,8 +132,8 @@ class _Linker:
                             else:
                                 self._outer.setdefault(each.name, unit)
 
-    def _adapt(self) -> None:
-        for form, edit in list(adaptations(self._scopes, self._used)):
+    def _adapt(self, edits: list[tuple[Form, Edit]]) -> None:
+        for form, edit in edits:
             self._adaptations.setdefault(form, []).append(edit)
             meanings = [self._scopes.meaning(*part) for part in edit.parts if isinstance(part, Use)]
             self._gather([each for each in meanings if isinstance(each, Form)])
@@ -150,7 +160,7 @@ class _Linker:
 
     def _choose_names(self) -> None:
         """The root's definitions choose first, then those of the user's other files, then ours."""
-        forms = sorted(self._used, key=lambda form: (form.unit is not self._root, form.unit.ours))
+        forms = sorted(self.used, key=lambda form: (form.unit is not self._root, form.unit.ours))
         natives = {
             Name(each.symbol.name) for form in forms if form.keyword == "extern" for each in form.defines
         }

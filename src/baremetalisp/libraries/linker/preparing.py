@@ -17,13 +17,14 @@ def prepare(
     """Resolve a request's imports, and bind each of `values` to its name.
 
     Files are looked for beside `path`, or else in the working folder. `offers` says whether the device's
-    API has a name, since `import` is an ordinary function on a device that offers one.
+    API has a name: late readings are sorted where it can do that, and `import` is an ordinary function
+    on a device that offers one.
     Pass only the author's own text: wrap text from anywhere else in a `Program`.
     """
     if isinstance(source, Program):
         if values:
             raise BLispError("input", "a Program is sent as it is, so it takes no values")
-        return source
+        return source if offers is None else source.for_device(offers)
     return _resolved(_text(source, "a request"), values, path, False, offers)
 
 

@@ -1,14 +1,15 @@
 """What a name means in each file of a program, and which names clash."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 
+from baremetalisp.libraries.linker.edits import nodes_in
 from baremetalisp.libraries.linker.first_names import FIRST_NAMES
 from baremetalisp.libraries.linker.mentions import Name
 from baremetalisp.libraries.linker.parameters import Parameter
 from baremetalisp.libraries.linker.units import FOLDER, Form, Unit, own_file
 from baremetalisp.secure.lang.read.keywords import DEFINING_FORMS
-from baremetalisp.secure.lang.read.syntax import head_name, round_items
+from baremetalisp.secure.lang.read.syntax import Node, Symbol, head_name, round_items
 
 
 def built_in_api() -> Unit:
@@ -86,6 +87,13 @@ class Scopes:
 
     def _device_has(self, name: Name) -> bool:
         return name in _prelude_names() or (not self._is_api and name in built_in_api().public)
+
+    def library_calls(self, form: Form) -> Iterator[tuple[Symbol, list[Node]]]:
+        """Yield the head and the arguments of each call that a form makes to a library."""
+        meanings = {each.symbol: self.meaning(form.unit, each.name) for each in form.mentions}
+        for head, *arguments in filter(None, map(round_items, nodes_in(form.node))):
+            if isinstance(head, Symbol) and isinstance(found := meanings.get(head), Form) and found.unit.ours:
+                yield head, arguments
 
     def makes_definition(self, form: Form) -> bool:
         """Whether a top-level form calls a macro that expands to a definition."""

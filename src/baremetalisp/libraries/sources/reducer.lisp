@@ -21,8 +21,29 @@
           ((Reducer first step finish) ($reducer units)))
       (finish (fold-between name (ticks units $from) (ticks units $until) step first)))))
 
+; The same in order of time, however the readings were stored. It needs a device of release 3.
+(macro over-in-order
+  ((_ $series $reducer)
+    (let ((name $series))
+      (if (in-order? name)
+        (over name $reducer)
+        (over-in-order/merged name -0x8000000000000000 0x8000000000000000 $reducer))))
+  ((_ $series $from $until $reducer)
+    (let ((name $series))
+      (if (in-order? name)
+        (over name $from $until $reducer)
+        (over-in-order/merged name $from $until $reducer)))))
+
+(macro over-in-order/merged
+  ((_ $name $from $until $reducer)
+    (let ((units (units-for (time-decimals $name) (decimals $name)))
+          ((Reducer first step finish) ($reducer units)))
+      (finish
+        (fold-merged '($name) (ticks units $from) (ticks units $until)
+          (lambda (_ time value state) (step time value state))
+          first)))))
+
 ; Runs `correlation` or `best-fit` over the values of two series whose times are equal.
-; Both series must be in order of time.
 (macro over-pairs
   ((_ $series $other $reducer)
     (let ((name $series)
@@ -47,6 +68,13 @@
     (fail
       "over-list needs times in seconds, but `readings` gives them as stored: put the reducer in the place of `readings`, or divide the times")
     (over-points 1 points reducer)))
+
+; Smaller times could be in any unit. So unless the program may divide them, `readings` calls this first.
+(defun refuse-fine-times (units) (Pure (-> (Units) []))
+  (if (= (% (ticks units 1) 1000) 0)
+    (fail
+      "over-list needs times in seconds, but `readings` gives them as stored: put the reducer in the place of `readings`, or divide the times")
+    []))
 
 (defun over-points (per-second points reducer)
   (Pure (-> (Int '([Int Float]) (Pure (-> (Units) (Reducer s r)))) r))

@@ -134,7 +134,7 @@
 
 ; Gives a reducer what a meter's counter rose by at each reading after the first. A fall of under a tenth is
 ; a dip, and nothing is added until the old level is passed. A single 0, after which the counter is back,
-; is a stray. Any other fall is a reset to zero. It needs readings in order of time, none negative, and it
+; is a stray. Any other fall is a reset to zero. It needs readings that are not negative, and it
 ; goes outside any windows or periods, as in (differences (by-month zone total)).
 (export differences (reducer)
   (Pure (-> ((Pure (-> (Units) (Reducer s r))))
@@ -185,7 +185,7 @@
     units))
 
 ; The pauses of more than so many seconds, as '([before after]): the stored times of the readings around
-; each. It needs readings in order of time.
+; each. It cannot stand inside a window or a period: for that there is `pauses`.
 (export gaps (seconds)
   (Pure (-> (Int) (Pure (-> (Units) (Reducer [(Option Int) '([Int Int])] '([Int Int]))))))
   (lambda (units)
@@ -201,6 +201,32 @@
                  found))
              (None found))])
         (lambda ([_ found]) (reverse found))))))
+
+; Gives a reducer the length in seconds of each such pause, at the time of the reading that ends it. It goes
+; outside any windows or periods, as in (pauses 3600 (by-month zone count)).
+(export pauses (seconds reducer)
+  (Pure (-> (Int (Pure (-> (Units) (Reducer s r))))
+            (Pure (-> (Units) (Reducer [(Option Int) s] r)))))
+  (lambda (units)
+    (let ((longest (ticks units seconds))
+          ((Reducer first step finish) (reducer (Units (ticks units 1) (ticks units 1)))))
+      (Reducer
+        [None first]
+        (lambda (time _ [previous state])
+          (let ((before (unwrap-or previous time))
+                (pause (- (check-order before time) before)))
+            [(Some time) (if (> pause (max longest 0)) (step time pause state) state)]))
+        (lambda ([_ state]) (finish state))))))
+
+; The same trial as that for `differences`. The linker adds both of these.
+(defun refuse-gaps (reducer) (Pure (-> ((Pure (-> (Units) (Reducer s r)))) (Reducer s r)))
+  (reducer (Units 1000033 1)))
+
+(defun unless-trial-of-gaps (units) (Pure (-> (Units) []))
+  (if (= (ticks units 1) 1000033)
+    (fail
+      "`gaps` or `pauses` inside a window, a group or a period would miss a pause across a boundary: put `pauses` outside, as in (pauses 3600 (by-month zone count))")
+    []))
 
 ; The readings in a sliding window: their count, sum and sum of squares, the latest time, and then the
 ; readings themselves as a queue. One list has the older ones, oldest first, and one the rest, newest first.
@@ -260,7 +286,6 @@
         (lambda ([_ state]) (finish state))))))
 
 ; Gives a reducer, in place of each value, the mean of the window (time - seconds, time] up to that reading.
-; It needs readings in order of time.
 (export moving-mean (seconds reducer)
   (Pure (-> (Int (Pure (-> (Units) (Reducer s r)))) (Pure (-> (Units) (Reducer [Window s] r)))))
   (summarising
@@ -281,7 +306,7 @@
     reducer))
 
 ; The stored times of the readings that lie more than `sigmas` sample deviations from the mean of the window
-; (time - seconds, time] up to and including them. It needs readings in order of time.
+; (time - seconds, time] up to and including them.
 (export outliers (seconds sigmas)
   (Pure (-> (Int Float) (Pure (-> (Units) (Reducer [Window '(Int)] '(Int))))))
   (lambda (units)
@@ -301,7 +326,6 @@
         (lambda ([_ found]) (reverse found))))))
 
 ; Runs a reducer over (f value other-value), for the readings of two series whose times are equal.
-; Both series must be in order of time.
 (macro over-joined
   ((_ $series $other $f $reducer)
     (let ((name $series)
@@ -317,3 +341,63 @@
           (lambda (time x y state)
             (step time (store (join (real units x) (real other-units y))) state))
           first)))))
+
+; A series' whole life, as '([start count total lowest highest]) for each window of so many seconds. It joins
+; the rollups of the readings that were dropped with those still held, so the seconds must be a multiple of
+; the rollup's. The windows are those with from <= start < until. It needs a device of release 3.
+(macro history
+  ((_ $series $seconds) (history $series -0x8000000000000000 0x8000000000000000 $seconds))
+  ((_ $series $from $until $seconds)
+    (let ((name $series)
+          (units (units-for (time-decimals name) (decimals name)))
+          (span (ticks units (whole-rollups $seconds (rollup name))))
+          (start (multiple-from span (ticks units $from)))
+          (end (multiple-from span (ticks units $until)))
+          (dropped
+            (fold-rollups name start end
+              (lambda (time n sum least greatest found)
+                (with-summary span time [n sum least greatest] found))
+              EmptyMap))
+          ((Reducer first step finish) (summaries span)))
+      (history-rows units span dropped (finish (fold-between name start end step first))))))
+
+(defun whole-rollups (seconds width) (Pure (-> (Int Int) Int))
+  (if (= (% (lasting seconds) (max width 1)) 0)
+    seconds
+    (fail
+      (string-append
+        "the windows of `history` must last a multiple of the series' rollup, whose seconds are "
+        (int->string width)))))
+
+(defun multiple-from (span time) (Pure (-> (Int Int) Int)) (* span (- (floor-divide (- time) span))))
+
+; The count, sum, least and greatest of the stored values in each window, by the window's start.
+(defun summaries (span)
+  (Pure (-> (Int) (Reducer (Parts Int [Int Int Int Int]) '([Int [Int Int Int Int]]))))
+  (partitioned
+    (lambda (time) (let ((start (* span (floor-divide time span)))) [start start (+ start span)]))
+    (Reducer
+      (no-summary)
+      (lambda (_ value [n sum least greatest])
+        [(+ n 1) (+ sum value) (min least value) (max greatest value)])
+      (lambda (summary) summary))))
+
+(defun no-summary () (Pure (-> () [Int Int Int Int])) [0 0 0x7FFFFFFFFFFFFFFF -0x8000000000000000])
+
+(defun with-summary (span time summary found)
+  (Pure (-> (Int Int [Int Int Int Int] (Map Int [Int Int Int Int])) (Map Int [Int Int Int Int])))
+  (let (([n sum least greatest] summary))
+    (map-update
+      (* span (floor-divide time span))
+      (lambda ([m so-far low high]) [(+ m n) (+ so-far sum) (min low least) (max high greatest)])
+      (no-summary)
+      found)))
+
+(defun history-rows (units span dropped held)
+  (Pure (-> (Units Int (Map Int [Int Int Int Int]) '([Int [Int Int Int Int]]))
+            '([Int Int Float Float Float])))
+  (map
+    (lambda ([start [n sum least greatest]])
+      [(whole-seconds units start) n (real units sum) (real units least) (real units greatest)])
+    (map->list
+      (fold (lambda ([start summary] found) (with-summary span start summary found)) dropped held))))

@@ -13,7 +13,7 @@
         (* (unwrap-or (sqrt (/ (float squares) (float n))) 0.0) (real units 1))))))
 
 ; Gives a reducer the filtered values: the first weight times each value, plus the second times the one
-; before, and so on. Values before the first count as zero. It needs readings in order of time.
+; before, and so on. Values before the first count as zero.
 (export fir (weights reducer)
   (Pure (-> ('(Float) (Pure (-> (Units) (Reducer s r))))
             (Pure (-> (Units) (Reducer [Int '(Float) s] r)))))
@@ -84,7 +84,7 @@
   (match xs ((Cons x rest) (unwound rest (Cons x done))) (Nil done)))
 
 ; The amplitude at each frequency from 0 to half the sampling rate, as '([hertz amplitude]).
-; It needs evenly spaced readings in order of time, whose count is a power of two.
+; It needs evenly spaced readings, whose count is a power of two.
 (export spectrum (units) (Pure (-> (Units) (Reducer '([Int Int]) '([Float Float]))))
   (transformed units
     (lambda (n hertz k size)
