@@ -5,6 +5,8 @@ from __future__ import annotations
 import operator
 import os
 import struct
+import sys
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice, starmap
@@ -191,6 +193,14 @@ def packed_readings(readings: Iterable[tuple[int, int]] | bytes) -> Iterator[byt
             ) from None
         yield b"".join(packed)
         sent += len(batch)
+
+
+def unpacked(packed: bytes) -> tuple[array[int], array[int]]:
+    """The times and the values of packed readings."""
+    numbers = array("q", packed)
+    if sys.byteorder == "big":
+        numbers.byteswap()
+    return numbers[0::2], numbers[1::2]
 
 
 def reading_batches(readings: Iterable[tuple[int, int]] | bytes) -> list[Iterable[tuple[Any, ...]]]:

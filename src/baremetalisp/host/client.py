@@ -10,7 +10,8 @@ from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments
 from baremetalisp.host.backends import BACKENDS
 from baremetalisp.host.channel import Link, expect, is_unknown_request
-from baremetalisp.host.results import Outcome, describe, outcome_of
+from baremetalisp.host.facts import describe
+from baremetalisp.host.results import Outcome, outcome_of
 from baremetalisp.secure.wire import messages, replies
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 
@@ -25,6 +26,7 @@ class Client:
         self.link = link
         self.key = b""
         self._serials: dict[bytes, int] = {}  # the last that each key is known to have used here
+        self._states: dict[str, list[str]] | None = None
 
     @property
     def public_key(self) -> DevicePublicKey:
@@ -41,12 +43,15 @@ class Client:
             info = self.info()
             claims = self._claims()
             storage = self.storage(with_room=True)
-        facts = describe(info, storage, BACKENDS[self.link.backend].protection)
+            usage = self.usage(with_spans=True)
+        protection = BACKENDS[self.link.backend].protection
         try:
             from baremetalisp.owner.protections import decode_protections
         except ImportError:
-            return facts
-        return facts | _sharing(claims).record() | decode_protections(claims, info.backend).record()
+            return describe(info, storage, usage, (), protection)
+        sharing = _sharing(claims)
+        facts = describe(info, storage, usage, sharing.closed_series, protection)
+        return facts | sharing.record() | decode_protections(claims, info.backend).record()
 
     def sharing(self) -> Sharing:
         return _sharing(self._claims())
@@ -60,6 +65,28 @@ class Client:
         if isinstance(reply, replies.Storage):
             return reply
         return self.storage() if with_room else None  # only finding the room needs the index pages
+
+    def usage(self, with_spans: bool = False) -> replies.Usage | None:
+        """Like `storage`. Only the spans need the flash to be read."""
+        reply = self.link.exchange(messages.GetUsage(with_spans))
+        if isinstance(reply, replies.Usage):
+            return reply
+        return self.usage() if with_spans and not is_unknown_request(reply) else None
+
+    def states(self) -> dict[str, list[str]]:
+        """The names in each series of states. They are asked for once, and again after a signed message."""
+        with self.link.lock:
+            if self._states is None:
+                usage = self.usage()
+                self._states = (
+                    {each.name: each.states for each in usage.series if each.states} if usage else {}
+                )
+            return self._states
+
+    def note_states(self, appended: dict[str, list[str]]) -> None:
+        """Call this after an unsigned append, with the states of each of its series."""
+        if self._states is not None and any(self._states.get(n, []) != s for n, s in appended.items()):
+            self._states = None
 
     def time_decimals(self) -> dict[str, int]:
         storage = self.storage()
@@ -78,8 +105,9 @@ class Client:
         return self.link.ask(messages.DescribeApi(), replies.ApiDescription).names
 
     def forget_serials(self) -> None:
-        """Call this, under the link's lock, when a serial may have changed without `sign_and_submit`."""
+        """Call this, under the link's lock, when a signed message is sent without `sign_and_submit`."""
         self._serials.clear()
+        self._states = None
 
     def sign_and_submit(
         self, key: OwnerKey, sign: Callable[..., bytes], serial: int | None = None
@@ -94,6 +122,7 @@ class Client:
     def submit_and_open(self, signed: bytes, key: OwnerKey) -> Outcome:
         from baremetalisp.owner import open_result
 
+        self._states = None
         sealed = self.link.ask(messages.Submit(signed), replies.Sealed).result
         opened = open_result(sealed, key, self.public_key, job=signed)
         return outcome_of(opened.answers, opened.error)._replace(sealed=sealed)

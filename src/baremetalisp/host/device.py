@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Final, Self
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host import arguments, evaluating
@@ -19,16 +20,21 @@ from baremetalisp.host.client import Client
 from baremetalisp.host.forwarding import same_arguments_as
 from baremetalisp.host.provisioning import PerSeries, provision_request
 from baremetalisp.host.results import Outcome, Result, all_results, last_result
+from baremetalisp.host.room import warning_topic
 from baremetalisp.secure.lang.limits import DEFAULT_FUEL
 from baremetalisp.secure.wire import messages, replies
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
 if TYPE_CHECKING:
     from baremetalisp.host.reading import SeriesReadings
+    from baremetalisp.host.replacing import Replacing
     from baremetalisp.libraries import Program
     from baremetalisp.owner import Change, DevicePublicKey, OwnerKey, OwnerPublicKey, Sharing
+    from baremetalisp.owner.times import ExactTime
 
 StrPath = str | os.PathLike[str]
+
+_SECONDS_BETWEEN_ROOM_CHECKS: Final = 60.0
 
 
 class Device:
@@ -42,6 +48,7 @@ class Device:
         self._link = link
         self._client = Client(link)
         self._warned: set[str] = set()
+        self._room_checked_at = time.monotonic()
 
     @classmethod
     def start(
@@ -58,13 +65,17 @@ class Device:
         unsigned_reply_time: int | None = None,
         capacity: PerSeries = None,
         retention: PerSeries = None,
+        rollup: PerSeries = None,
+        rollup_retention: PerSeries = None,
+        store_size: int | None = None,
         console: IO[Any] | None = None,
     ) -> Self:
         """A throw-away device, whose store vanishes when it is closed.
 
         The `tee` backend has only the machine's one service, so there this joins it as it is.
         """
-        choices = (allow_unsigned, sensors, version, recovery, unsigned_reply_time, capacity, retention)
+        limits = (capacity, retention, rollup, rollup_retention, store_size)
+        choices = (allow_unsigned, sensors, version, recovery, unsigned_reply_time, *limits)
         if owner is None and any(choices):
             raise BLispError("input", "allow_unsigned, sensors and a device's other settings need an owner")
         backend = check_backend(backend or DEFAULT_BACKEND)
@@ -103,22 +114,27 @@ class Device:
         unsigned_reply_time: int | None = None,
         capacity: PerSeries = None,
         retention: PerSeries = None,
+        rollup: PerSeries = None,
+        rollup_retention: PerSeries = None,
+        store_size: int | None = None,
         console: IO[Any] | None = None,
     ) -> Self:
         """A new device in a new or empty folder. If that fails, nothing is left behind.
 
         It refuses updates up to `version`. `recovery` is a key that can only transfer it to a new owner.
         `unsigned_reply_time` lets unsigned requests read secrets, each taking that many milliseconds.
-        A series keeps its newest `capacity` readings, and those of its last `retention` seconds. Each is
-        a number for all series, or a dict by name.
+        A series keeps its newest `capacity` readings, and those of its last `retention` seconds. Of those
+        that it drops, it keeps a summary for each window of `rollup` seconds, for `rollup_retention` seconds
+        or else for ever. Each is a number for all series, or a dict by name. `store_size` is in MiB.
         """
         from baremetalisp.host.folder import NewFolder, Settings
 
         backend = check_backend(backend or DEFAULT_BACKEND)
         module = arguments.natives_path(natives)
         text, locate = (None, None) if api is None else arguments.prepared_api(api)
+        limits = (capacity, retention, rollup, rollup_retention, store_size)
         provision = provision_request(
-            owner, text, allow_unsigned, sensors, version, recovery, unsigned_reply_time, capacity, retention
+            owner, text, allow_unsigned, sensors, version, recovery, unsigned_reply_time, *limits
         )
         with (
             arguments.located(locate),
@@ -285,22 +301,37 @@ class Device:
         return self._client.names()
 
     def append(
-        self, series: str, readings: Any, decimals: int | None = None, *, time_decimals: int | None = None
+        self,
+        series: str,
+        readings: Any,
+        decimals: int | None = None,
+        *,
+        time_decimals: int | None = None,
+        states: Sequence[str] | None = None,
     ) -> replies.Appended:
         """Store all of the readings or none.
 
         They are `(time, value)` pairs, a pandas Series whose index has the times, or a tuple of two
         NumPy arrays. Integers count units of 10^-decimals, and floats and dates are taken as they are.
         Without `decimals` or `time_decimals`, a series keeps its own, and a new one gets what it needs.
+        A series of `states` takes their names as values, or their places in that list, which it keeps.
         """
         with self.appending() as batch:
-            batch.add(series, readings, decimals, time_decimals)
-        if batch.warnings and series not in self._warned:
-            import logging
-
-            self._warned.add(series)
-            logging.getLogger("baremetalisp").warning(batch.warnings[0])
+            batch.add(series, readings, decimals, time_decimals, states=states)
+        self._log_once(batch.warnings)
+        if time.monotonic() > self._room_checked_at + _SECONDS_BETWEEN_ROOM_CHECKS:
+            self._room_checked_at = time.monotonic()
+            with suppress(BLispError):  # The readings are stored, so the caller must not send them again.
+                self._log_once(self.info()["warnings"])
         return batch.appended[series]
+
+    def _log_once(self, warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            if (topic := warning_topic(warning)) not in self._warned:
+                import logging
+
+                self._warned.add(topic)
+                logging.getLogger("baremetalisp").warning(warning)
 
     @contextmanager
     def appending(self) -> Iterator[Appending]:
@@ -308,14 +339,49 @@ class Device:
 
         If the block raises, nothing is stored. Other threads wait for the device until it ends.
         """
-        with self._link.lock:
-            batch = Appending(self._link, self._client.info, self._client.time_decimals)
-            try:
-                yield batch
-            except BaseException:
-                batch.cancel()
-                raise
-            batch.commit()
+        with self._link.lock, Appending(self._client).committed_at_end() as batch:
+            yield batch
+
+    @contextmanager
+    def replacing(self, key: OwnerKey) -> Iterator[Replacing]:
+        """Like `appending`, but the owner signs it, and it swaps a span of time in one commit.
+
+        Each of its series loses what it held from the earliest time that is added to the latest, and the
+        windows of its rollup that overlap those.
+        """
+        from baremetalisp.host.replacing import Replacing
+
+        with self._link.lock, Replacing(self._client, key).committed_at_end() as batch:
+            yield batch
+
+    def replace(
+        self,
+        series: str,
+        readings: Any,
+        key: OwnerKey,
+        decimals: int | None = None,
+        *,
+        time_decimals: int | None = None,
+        states: Sequence[str] | None = None,
+    ) -> int:
+        """Store readings in the place of those in their span of time. Returns how many were removed."""
+        with self.replacing(key) as batch:
+            batch.add(series, readings, decimals, time_decimals, states=states)
+        return batch.removed
+
+    def delete(
+        self,
+        series: str | Iterable[str],
+        key: OwnerKey,
+        *,
+        since: ExactTime | None = None,
+        until: ExactTime | None = None,
+        serial: int | None = None,
+    ) -> int:
+        """Remove the readings with `since` <= time < `until`, as `Delete` says. Returns how many."""
+        from baremetalisp.owner import Delete
+
+        return int(self._apply(Delete(series, since=since, until=until), key, serial).text)
 
     def append_signed(
         self,
@@ -325,12 +391,17 @@ class Device:
         decimals: int = 0,
         *,
         time_decimals: int = 0,
+        states: Sequence[str] | None = None,
     ) -> replies.Appended:
         """Store readings as batches that an appender signs and encrypts.
 
         Each batch of 65,536 is stored whole or not at all, and an error says how many came before it.
         """
-        return append_signed(self._client, series, readings, key, decimals, time_decimals)
+        return append_signed(self._client, series, readings, key, decimals, time_decimals, states)
+
+    def states(self) -> dict[str, list[str]]:
+        """The names in each series of states. The value n stands for the nth."""
+        return {series: list(names) for series, names in self._client.states().items()}
 
     def bookmarks(self) -> dict[str, bytes]:
         """The bookmarks that appends have left."""
@@ -415,10 +486,13 @@ class Device:
         )
 
     def change(self, change: Change, key: OwnerKey, *, serial: int | None = None) -> bool:
-        """Apply a `Grant`, `Revoke`, `Transfer`, `Wipe` or `Configure`.
+        """Apply a `Grant`, `Revoke`, `Transfer`, `Wipe`, `Configure` or `Delete`.
 
-        Returns False if a revocation found nothing to withdraw.
+        Returns False if a revocation found nothing to withdraw, or a delete nothing to remove.
         """
+        return bool(self._apply(change, key, serial).value)
+
+    def _apply(self, change: Change, key: OwnerKey, serial: int | None) -> Result:
         from baremetalisp.owner import Change, sign_change
 
         if not isinstance(change, Change):
@@ -427,4 +501,4 @@ class Device:
         with self._link.lock:
             outcome = self._client.sign_and_submit(key, sign, serial)
             self._client.forget_serials()  # a new owner or holder brings back its old serial
-        return last_result(outcome).text == "true"
+        return last_result(outcome)

@@ -1,6 +1,6 @@
 """Between NumPy's or pandas' objects and readings or results. Nothing else here imports either."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Final
 
 from baremetalisp.errors import BLispError
@@ -39,6 +39,19 @@ def pack_arrays(
     rows[:, 0], time_decimals = _units(times, time_decimals, _TIME_DECIMALS, "time")
     rows[:, 1], decimals = _units(values, decimals, _DECIMALS, "value")
     return rows.tobytes(), decimals, time_decimals
+
+
+def with_values_mapped(readings: Any, convert: Callable[[Any], Any]) -> Any:
+    """The same readings as rows, with each value that is no number put through `convert`."""
+    import numpy
+
+    times, values = _columns(readings)
+    if (plain := _plain_array(values)).dtype.kind not in "OUT":
+        return readings
+    times, values = _plain_array(times), _plain_array(numpy.array([convert(each) for each in plain], object))
+    if len(times) != len(values):
+        raise BLispError("input", f"there are {len(times)} times, but {len(values)} values")
+    return numpy.rec.fromarrays([times, values])
 
 
 def _columns(readings: Any) -> tuple[Any, Any]:
@@ -183,11 +196,18 @@ def _cells(item: Any) -> list[Any]:
     return cells
 
 
-def readings_to_pandas(name: str, pairs: Sequence[tuple[int, int]], decimals: int, time_decimals: int) -> Any:
+def readings_to_pandas(
+    name: str, pairs: Sequence[tuple[int, int]], decimals: int, time_decimals: int, states: Sequence[str]
+) -> Any:
     pandas = _pandas()
     import numpy
 
     rows = numpy.array(pairs, "i8").reshape(-1, 2)
     dates = rows[:, 0].astype(f"datetime64[{_TIME_UNITS[time_decimals]}]")
     index = pandas.DatetimeIndex(dates, name="time").tz_localize("UTC")
+    if states:
+        names = [states[code] if 0 <= code < len(states) else str(code) for _, code in pairs]
+        return pandas.Series(
+            pandas.Categorical(names, list(dict.fromkeys([*states, *names]))), index, name=name
+        )
     return pandas.Series(rows[:, 1] / 10**decimals if decimals else rows[:, 1], index=index, name=name)

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
 
 from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.host import arguments
+from baremetalisp.host.room import MOST_STORE_MIB
 from baremetalisp.secure.wire import messages
 from baremetalisp.secure.wire.ranges import check_reply_time
-
-if TYPE_CHECKING:
-    pass
 
 PerSeries = int | Mapping[str, int] | None
 """A number for every new series, or one for each name. The name "" stands for all the others."""
@@ -27,6 +24,9 @@ def provision_request(
     unsigned_reply_time: int | None,
     capacity: PerSeries,
     retention: PerSeries,
+    rollup: PerSeries,
+    rollup_retention: PerSeries,
+    store_size: int | None,
 ) -> messages.Provision:
     from baremetalisp.owner import OwnerPublicKey
 
@@ -42,17 +42,30 @@ def provision_request(
         request.unsigned_reply_time = arguments.whole_number(unsigned_reply_time, "the reply time")
         with as_blisp_error():
             check_reply_time(request.unsigned_reply_time)
-    request.limits = _limits(capacity, retention) or None
+    request.limits = _limits(capacity, retention, rollup, rollup_retention) or None
+    if store_size is not None:
+        request.store_size = arguments.whole_number(store_size, "the store's size")
+        if not 1 <= request.store_size <= MOST_STORE_MIB:
+            raise BLispError(
+                "input", f"the store's size must be from 1 to {MOST_STORE_MIB} MiB, not {store_size}"
+            )
     return request
 
 
-def _limits(capacity: PerSeries, retention: PerSeries) -> list[messages.Limits]:
-    capacities, retentions = _by_series(capacity, "a capacity"), _by_series(retention, "a retention")
-    # Sorting puts the default first, so that each named series starts from it.
-    return [
-        messages.Limits(name, capacities.get(name, 0), retentions.get(name, 0))
-        for name in sorted({*capacities, *retentions})
+def _limits(
+    capacity: PerSeries, retention: PerSeries, rollup: PerSeries, rollup_retention: PerSeries
+) -> list[messages.Limits]:
+    chosen = [
+        _by_series(capacity, "a capacity"),
+        _by_series(retention, "a retention"),
+        _by_series(rollup, "a rollup"),
+        _by_series(rollup_retention, "a rollup's retention"),
     ]
+    if rollup_retention and not rollup:
+        raise BLispError("input", "a rollup's retention needs a rollup", hint="give its seconds as `rollup`")
+    # Sorting puts the default first, so that each named series starts from it.
+    names = sorted({name for numbers in chosen for name in numbers})
+    return [messages.Limits(name, *(numbers.get(name, 0) for numbers in chosen)) for name in names]
 
 
 def _by_series(choice: PerSeries, what: str) -> dict[str, int]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Final
 
 from baremetalisp.errors import BLispError
@@ -41,21 +41,30 @@ _PAGE_BY_COUNTING: Final = """
 
 
 class SeriesReadings(list[tuple[int, int]]):
-    """`(time, value)` pairs, which count units of 10^-time_decimals seconds and of 10^-decimals."""
+    """`(time, value)` pairs, which count units of 10^-time_decimals seconds and of 10^-decimals.
+
+    In a series of `states`, the value n stands for the nth of those names.
+    """
 
     def __init__(
-        self, pairs: Iterable[tuple[int, int]], name: str, decimals: int, time_decimals: int
+        self,
+        pairs: Iterable[tuple[int, int]],
+        name: str,
+        decimals: int,
+        time_decimals: int,
+        states: Sequence[str] = (),
     ) -> None:
         super().__init__(pairs)
         self.name = name
         self.decimals = decimals
         self.time_decimals = time_decimals
+        self.states = list(states)
 
     def to_pandas(self) -> Any:
-        """A `Series` of real values by dates in UTC. Values with decimals become floats."""
+        """A `Series` of real values by dates in UTC. Decimals give floats, and states categories."""
         from baremetalisp.host.frames import readings_to_pandas
 
-        return readings_to_pandas(self.name, self, self.decimals, self.time_decimals)
+        return readings_to_pandas(self.name, self, self.decimals, self.time_decimals, self.states)
 
 
 def read_pages(device: Device, client: Client, series_name: str, key: OwnerKey) -> Iterator[SeriesReadings]:
@@ -63,7 +72,7 @@ def read_pages(device: Device, client: Client, series_name: str, key: OwnerKey) 
     key = arguments.private_key(key)
     series = _stored_series(client, name)
     time_decimals = client.time_decimals().get(name, 0)
-    exports = device.exports()
+    exports, revision = device.exports(), _revision(client, name)
     if "(Array Int)" in exports.get("next-readings", "") and "dropped-count" in exports:
         pages = _pages_by_position(device, key, series)
     elif "fold-readings" in exports:
@@ -74,7 +83,21 @@ def read_pages(device: Device, client: Client, series_name: str, key: OwnerKey) 
             "the device's API exports neither next-readings nor fold-readings, so it gives no readings back",
             hint="copy fold-readings from the built-in API into the API file, and `blisp update` it",
         )
-    return (SeriesReadings(page, series.name, series.decimals, time_decimals) for page in pages)
+    states = client.states().get(name, ())
+
+    def checked(page: list[tuple[int, int]]) -> SeriesReadings:
+        if _revision(client, name) != revision:
+            message = f'series "{name}" was corrected while it was being read'
+            raise BLispError("storage", message, hint="read it again")
+        return SeriesReadings(page, name, series.decimals, time_decimals, states)
+
+    return map(checked, pages)
+
+
+def _revision(client: Client, name: str) -> int:
+    """It rises with each delete, which moves the readings that follow to other positions."""
+    usage = client.usage()
+    return next((each.revision for each in usage.series if each.name == name), 0) if usage else 0
 
 
 def _stored_series(client: Client, name: str) -> SeriesInfo:

@@ -2,14 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Final, NamedTuple
+from typing import Any, NamedTuple
 
 from baremetalisp.errors import BLispError
-from baremetalisp.secure.wire.replies import Answer, Info, SeriesLimits, Storage
-
-# When to warn: at this share of a series' limit, and with this share of the flash left.
-_WARNING_SHARE: Final = 0.8
-_LOW_ROOM: Final = 0.1
+from baremetalisp.secure.wire.replies import Answer
 
 
 class Result:
@@ -75,55 +71,3 @@ def all_results(outcome: Outcome) -> list[Result]:
             hint="pass the owner's key, or use `run` to get the sealed reply",
         )
     return outcome.results
-
-
-def describe(info: Info, storage: Storage | None, protection: str) -> dict[str, Any]:
-    """The record that `blisp info --json` prints. `storage` is None if the device did not give it."""
-    limits = {each.name: each for each in storage.limits} if storage else {}
-    series: dict[str, dict[str, object]] = {}
-    warnings = []
-    for each in info.series:
-        kept = limits.get(each.name)
-        series[each.name] = {
-            "count": each.count,
-            "decimals": each.decimals,
-            "capacity": each.capacity,
-            "dropped": each.dropped,
-            "sensor": each.sensor,
-            "time-decimals": kept.time_decimals if kept else 0,
-            "rolling": kept.rolling if kept else None,
-            "retention": kept.retention or None if kept else None,
-        }
-        warnings += limit_warnings(kept, each.count) if kept else []
-    room = storage.room if storage and storage.size else None
-    if storage and room is not None and room < storage.size * _LOW_ROOM:
-        warnings.append(
-            f"the store has about {room // 1024:,} KiB left, and refuses readings once it is full."
-            " The owner can make room with set-capacity, set-retention or drop-series."
-        )
-    return {
-        "backend": info.backend,
-        "protection": protection,
-        "image": info.image_hash.hex(),
-        "api": info.api_hash.hex(),
-        "api-version": info.api_version,
-        "device": info.device_key.hex() or None,
-        "owner": info.owner_hash.hex() or None,
-        "allow-unsigned": info.allow_unsigned,
-        "last-serial": info.last_serial,
-        "damage": info.damage or None,
-        "commit": storage.commit or None if storage else None,
-        "room": room,
-        "warnings": warnings,
-        "series": series,
-    }
-
-
-def limit_warnings(limits: SeriesLimits, count: int) -> list[str]:
-    """A warning if the series is nearing a limit at which it will refuse readings, or else none."""
-    if limits.rolling or count < limits.capacity * _WARNING_SHARE:
-        return []
-    return [
-        f'series "{limits.name}" is nearing its limit of {limits.capacity:,} readings, and then refuses more.'
-        " The owner can call set-capacity or set-retention, after which it keeps the newest."
-    ]

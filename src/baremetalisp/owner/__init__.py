@@ -3,7 +3,7 @@
 It runs on their own machines, in neither of the device's worlds, and the device does not trust it.
 """
 
-from baremetalisp.owner.changes import Change, Configure, Grant, Revoke, Transfer, Wipe, sign_change
+from baremetalisp.owner.changes import Change, Configure, Delete, Grant, Revoke, Transfer, Wipe, sign_change
 from baremetalisp.owner.jobs import sign_batch, sign_job, sign_salvage, sign_update
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey, OwnerPublicKey
 from baremetalisp.owner.results import OpenedResult, open_result
@@ -14,6 +14,7 @@ __all__ = [
     "Attestation",
     "Change",
     "Configure",
+    "Delete",
     "DevicePublicKey",
     "Grant",
     "Granted",

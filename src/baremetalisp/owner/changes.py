@@ -1,20 +1,22 @@
-"""Changes to who may use a device: grants, revocations, transfers, wipes and settings."""
+"""The owner's changes to a device: grants, revocations, transfers, wipes, settings and corrections."""
 
 import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
+from fractions import Fraction
 
 from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.owner.envelope import Payload, sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey, OwnerPublicKey
 from baremetalisp.owner.serials import serial_or_now
-from baremetalisp.owner.times import Time, unix_seconds
+from baremetalisp.owner.times import ExactTime, Time, exact_seconds, unix_seconds
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.wire import cose
 from baremetalisp.secure.wire.cbor import MAX_ARRAY_ITEMS
 from baremetalisp.secure.wire.formats import CHANGE_AAD, EPSILON_SCALE, JOB_AAD
+from baremetalisp.secure.wire.framing import LARGEST_INTEGER, SMALLEST_INTEGER
 from baremetalisp.secure.wire.ranges import check_privacy, check_reply_time
 
 
@@ -120,16 +122,17 @@ class Wipe(Change):
 
 @dataclass(frozen=True, kw_only=True)
 class Configure(Change):
-    """Change what is allowed without a signature. Whatever is not named stays as it is.
+    """Change a device's settings. Whatever is not named stays as it is.
 
     `allow_unsigned=True` lets unsigned requests read secrets with no fixed time, `unsigned_reply_time`
     lets them with one, and `allow_unsigned=False` stops both. `reopen` names series that an appender
-    closed, and that are to take unsigned appends again.
+    closed, and that are to take unsigned appends again. `store_size` grows the store to that many MiB.
     """
 
     allow_unsigned: bool | None = None
     unsigned_reply_time: int | None = None
     reopen: str | Iterable[str] = ()
+    store_size: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reopen", _names(self.reopen))
@@ -144,15 +147,68 @@ class Configure(Change):
             fields |= {"allow-unsigned": True, "unsigned-reply-time": self.unsigned_reply_time}
         elif self.allow_unsigned is not None:
             fields["allow-unsigned"] = bool(self.allow_unsigned)
+        if self.store_size is not None:
+            if type(self.store_size) is not int or not 1 <= self.store_size <= LARGEST_INTEGER:
+                raise BLispError("input", f"the store's size must be a count of MiB, not {self.store_size!r}")
+            fields["store-size"] = self.store_size
         if not fields:
             raise BLispError("input", "there is nothing to change", hint="see `blisp configure --help`")
         return {"action": "configure", **fields}
 
 
+@dataclass(frozen=True)
+class Delete(Change):
+    """Remove the readings of `series` with `since` <= time < `until`, and the rollups that overlap those.
+
+    One bound may be left out. Its result is the number of readings removed. Spent budget stays spent.
+    """
+
+    series: str | Iterable[str]
+    _: KW_ONLY
+    since: ExactTime | None = None
+    until: ExactTime | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "series", _names(self.series))
+
+    def fields(self, signer: OwnerPublicKey) -> dict[str, object]:
+        if not self.series:
+            raise BLispError("input", "the delete names no series", hint="name one with --series")
+        if self.since is None and self.until is None:
+            hint = 'to remove a whole series, run (drop-series "NAME") with the owner\'s key'
+            raise BLispError("input", "a delete needs --since, --until or both", hint=hint)
+        since, until = (None if time is None else exact_seconds(time) for time in (self.since, self.until))
+        return {"action": "delete", "series": self.series, **_span_fields(since, until)}
+
+
+@dataclass(frozen=True)
+class Replace(Change):
+    """Commit the open append that has this `digest`, in the place of a span. `Device.replacing` makes it."""
+
+    since: Fraction
+    until: Fraction
+    digest: bytes
+
+    def fields(self, signer: OwnerPublicKey) -> dict[str, object]:
+        return {"action": "replace", "digest": self.digest, **_span_fields(self.since, self.until)}
+
+
+def _span_fields(since: Fraction | None, until: Fraction | None) -> dict[str, int]:
+    """Write a span's bounds in the coarsest unit that holds both."""
+    if since is not None and until is not None and since >= until:
+        raise BLispError("input", "the span covers no time: --since must be before --until")
+    bounds = {name: time for name, time in (("since", since), ("until", until)) if time is not None}
+    for decimals in (0, 3, 6, 9):
+        ticks = {name: time * 10**decimals for name, time in bounds.items()}
+        if all(n.denominator == 1 and SMALLEST_INTEGER <= n <= LARGEST_INTEGER for n in ticks.values()):
+            return {"time-decimals": decimals} | {name: int(n) for name, n in ticks.items()}
+    raise BLispError("input", "the span's times must fit in 64 bits, with at most nine decimals")
+
+
 def sign_change(
     change: Change, key: OwnerKey, device: DevicePublicKey, *, serial: int | None = None
 ) -> bytes:
-    """Sign a change for one device. Its result's one answer is `false` if there was nothing to revoke."""
+    """Sign a change for one device. It answers `false` if it revoked nothing, and a delete a count."""
     serial = serial_or_now(serial)
     fields = change.fields(key.public) | {"device": device.raw, "serial": serial}
     # This tells the device that the owner's updates have serials, so that it can refuse those with none.

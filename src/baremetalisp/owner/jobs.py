@@ -1,7 +1,7 @@
 """Signing jobs, updates and batches of readings."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.owner.envelope import encrypt_for, sign
@@ -97,11 +97,13 @@ def sign_batch(
     *,
     decimals: int = 0,
     time_decimals: int = 0,
+    states: Sequence[str] = (),
     serial: int | None = None,
 ) -> bytes:
     """Sign `(time, value)` pairs for one series of one device, and encrypt them to it.
 
-    A device takes one key's batches only in the order of their serials.
+    A device takes one key's batches only in the order of their serials. With `states`, the value n stands
+    for the nth of those names.
     """
     try:
         packed = [struct.pack("<qq", *reading) for reading in readings]
@@ -113,6 +115,8 @@ def sign_batch(
     fields = {"device": device.raw, "serial": serial_or_now(serial), "series": series, "decimals": decimals}
     if time_decimals != 0:
         fields["time-decimals"] = time_decimals
+    if states:
+        fields["states"] = list(states)
     fields["encrypted-readings"] = encrypt_for(device, key, BATCH_AAD, b"".join(packed))
     return sign(key.signing, BATCH_AAD, fields)
 
