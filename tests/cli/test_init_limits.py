@@ -28,7 +28,7 @@ def test_a_device_without_limits_is_told_of_them():
 
 @pytest.mark.parametrize(
     "limits",
-    ["--capacity 0", "--capacity 5d", "--capacity x=", "--retention 1y", "--retention 1 --retention 2"],
+    ["--capacity 0", "--capacity 5d", "--capacity x=", "--retention 1x", "--retention 1 --retention 2"],
 )
 def test_a_bad_limit_is_refused_and_leaves_nothing(limits, tmp_path):
     assert blisp("init", "dev", "--owner", "owner.pub", *limits.split()).status == 2

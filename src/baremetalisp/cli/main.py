@@ -40,6 +40,7 @@ COMMANDS: Final = {
     "transfer": "changes:transfer",
     "wipe": "changes:wipe",
     "configure": "changes:configure",
+    "delete": "changes:delete",
     "sign": "jobs:sign",
     "submit": "jobs:submit",
     "open": "jobs:open_sealed",

@@ -20,6 +20,7 @@ class Scale(NamedTuple):
     decimals: int
     time_decimals: int = 0
     appended: int = 0  # readings ever stored, which is the next one's ordinal
+    states: tuple[str, ...] = ()
 
 
 class Readings(NamedTuple):

@@ -1,4 +1,4 @@
-"""`blisp grant`, `revoke`, `transfer`, `wipe` and `configure`.
+"""`blisp grant`, `revoke`, `transfer`, `wipe`, `configure` and `delete`.
 
 Each is written once, as a `Form` that turns its options into a `Change`. This module applies the change to
 one device, and `blisp fleet` sends the same forms to many.
@@ -11,13 +11,14 @@ from typing import Any, Final
 
 import click
 
-from baremetalisp.cli.shared import options, signing, terms
+from baremetalisp.cli.shared import limits, options, signing, terms
 from baremetalisp.cli.shared.files import read_bytes
 from baremetalisp.cli.shared.output import Output, note
 from baremetalisp.host.device import Device
 from baremetalisp.owner import (
     Change,
     Configure,
+    Delete,
     DevicePublicKey,
     Grant,
     OwnerKey,
@@ -120,16 +121,37 @@ def _wipe() -> Change:
 @signing.allow_unsigned_option
 @click.option("--no-unsigned", is_flag=True, help="Let only signed requests read secrets.")
 @_names_option("--reopen", "A series that is to take unsigned appends again.")
+@limits.store_size_option
 def _configure(
-    unsigned_reply_time: int | None, allow_unsigned: bool, no_unsigned: bool, reopen: tuple[str, ...]
+    unsigned_reply_time: int | None,
+    allow_unsigned: bool,
+    no_unsigned: bool,
+    reopen: tuple[str, ...],
+    store_size: int | None,
 ) -> Change:
-    """Change what a device allows without a signature."""
+    """Change what a device allows without a signature, or grow its store."""
     if allow_unsigned and no_unsigned:
         raise click.UsageError("--allow-unsigned cannot go with --no-unsigned.")
     if allow_unsigned and unsigned_reply_time is None:
         signing.warn_of_untimed_requests()
     allowed = allow_unsigned if allow_unsigned or no_unsigned else None
-    return Configure(allow_unsigned=allowed, unsigned_reply_time=unsigned_reply_time, reopen=reopen)
+    return Configure(
+        allow_unsigned=allowed, unsigned_reply_time=unsigned_reply_time, reopen=reopen, store_size=store_size
+    )
+
+
+@click.command("delete")
+@_names_option("--series", "A series to remove readings from. It can be repeated.")
+@click.option("--since", metavar="TIME", help="The first time to remove.")
+@click.option("--until", metavar="TIME", help="The first time to keep.")
+def _delete(series: tuple[str, ...], since: str | None, until: str | None) -> Change:
+    """Remove the readings in a span of time, for good.
+
+    A TIME is an ISO date and time, in UTC unless it has an offset, or Unix seconds. One of the two may be
+    left out. The windows of a rollup that overlap the span go too. A repeat removes only what has been
+    stored in the span since.
+    """
+    return Delete(series, since=since, until=until)
 
 
 GRANT: Final = Form(_grant, "Granted.", "brings back earlier grants and gives back spent budget")
@@ -137,7 +159,8 @@ REVOKE: Final = Form(_revoke, "Revoked.", "undoes the revocation")
 TRANSFER: Final = Form(_transfer, "The device has its new owner.", "brings back the old owner")
 WIPE: Final = Form(_wipe, "The readings and grants are destroyed.", "brings back the readings and grants")
 CONFIGURE: Final = Form(_configure, "The settings are changed.", "brings back the old settings")
-FORMS: Final = (GRANT, REVOKE, TRANSFER, WIPE, CONFIGURE)
+DELETE: Final = Form(_delete, "Deleted", "brings back the readings")
+FORMS: Final = (GRANT, REVOKE, TRANSFER, WIPE, CONFIGURE, DELETE)
 
 
 def note_effect(change: Change) -> None:
@@ -174,6 +197,17 @@ def _apply(device: Device, change: Change, key: OwnerKey, serial: int | None) ->
     return device.change(change, key, serial=serial), ""
 
 
+def _outcome(
+    form: Form, device: Device, change: Change, key: OwnerKey, serial: int | None
+) -> tuple[dict[str, object], str]:
+    """Make a change, and return what to print as JSON and in words."""
+    if isinstance(change, Delete):
+        count = device.delete(change.series, key, since=change.since, until=change.until, serial=serial)
+        return {"changed": count > 0, "deleted": count}, f"{form.done} {count:,} reading(s)."
+    changed, effect = _apply(device, change, key, serial)
+    return {"changed": changed}, f"{form.done} {effect}".strip() if changed else NOTHING_TO_REVOKE
+
+
 def _for_one_device(form: Form) -> click.Command:
     @options.key_option()
     @options.device_option(required=False)
@@ -195,8 +229,10 @@ def _for_one_device(form: Form) -> click.Command:
         if folder is not None and output is None and addressee is None:
             key = signing.load_key(key_file)
             with Device.open(folder, backend) as device:
-                changed, effect = _apply(device, change, key, serial)
-            out.done({"changed": changed}, f"{form.done} {effect}".strip() if changed else NOTHING_TO_REVOKE)
+                record, words = _outcome(form, device, change, key, serial)
+            out.done(record, words)
+            if isinstance(change, Configure):
+                limits.warn_if_disk_is_smaller(folder, device.backend, change.store_size)
         elif folder is None and output is not None and addressee is not None:
             signed = sign_change(
                 change, signing.load_key(key_file), DevicePublicKey.load(addressee), serial=serial
@@ -210,4 +246,4 @@ def _for_one_device(form: Form) -> click.Command:
     return form.command(apply)
 
 
-grant, revoke, transfer, wipe, configure = map(_for_one_device, FORMS)
+grant, revoke, transfer, wipe, configure, delete = map(_for_one_device, FORMS)

@@ -1,14 +1,13 @@
 """Making owners and devices, and looking after them: `keygen`, `init`, `info` and `salvage`."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Final
 
 import click
 
-from baremetalisp.cli.shared import options, signing
+from baremetalisp.cli.shared import limits, options, signing
 from baremetalisp.cli.shared.diagnostics import Source, printable
 from baremetalisp.cli.shared.output import Output, about, note
 from baremetalisp.cli.shared.requests import report
@@ -20,7 +19,9 @@ from baremetalisp.owner import OwnerKey, OwnerPublicKey
 from baremetalisp.owner.keys import PASSPHRASE_VARIABLE
 from baremetalisp.owner.times import iso_time
 
-_SECONDS: Final = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
+# The columns of a table of series that show only if some series has something there.
+_OPTIONAL_COLUMNS: Final = ("time-decimals", "retention", "rollup", "rollup-retention", "given-up", "bytes")
+_UNITS: Final = {"store-size": "MiB", "most-store-size": "MiB"}
 
 
 @click.command()
@@ -88,20 +89,8 @@ def _new_passphrase() -> str:
     multiple=True,
     help="A series that only the secure UART may feed.",
 )
-@click.option(
-    "--capacity",
-    metavar="[SERIES=]N",
-    type=options.unicode_text,
-    multiple=True,
-    help="Keep only the newest N readings, of one series or of each.",
-)
-@click.option(
-    "--retention",
-    metavar="[SERIES=]TIME",
-    type=options.unicode_text,
-    multiple=True,
-    help="Drop readings that are this much older than the newest, as in 90d, 12h or 3600s.",
-)
+@limits.series_options
+@limits.store_size_option
 @options.json_option
 def init(
     folder: Path,
@@ -116,6 +105,8 @@ def init(
     sensors: tuple[str, ...],
     capacity: tuple[str, ...],
     retention: tuple[str, ...],
+    rollup: tuple[str, ...],
+    store_size: int | None,
     out: Output,
 ) -> None:
     """Make a device in a new or empty folder.
@@ -123,6 +114,7 @@ def init(
     The owner should take DIR/device.pub now, while the machine is still trusted.
     """
     owner_key = OwnerPublicKey.load(owner)
+    kept: dict[str, Any] = limits.series_limits(capacity, retention, rollup)
     signing.warn_if_freezing(version)
     with about(api):
         device = Device.create(
@@ -134,8 +126,8 @@ def init(
             allow_unsigned=allow_unsigned,
             sensors=sensors,
             version=version,
-            capacity=_limits("--capacity", capacity, {"": 1}),
-            retention=_limits("--retention", retention, _SECONDS),
+            store_size=store_size,
+            **kept,
             recovery=None if recovery is None else OwnerPublicKey.load(recovery),
             unsigned_reply_time=unsigned_reply_time,
         )
@@ -153,25 +145,13 @@ def init(
                 f" Linux: its keys and readings are in {folder / FLASH}."
                 " docs/reference/optee.md has boards that do."
             )
+        limits.warn_if_disk_is_smaller(folder, device.backend, store_size)
+        if rollup and not capacity and not retention:
+            note("warning: a rollup keeps only what is dropped, so it also needs --retention or --capacity.")
         if not capacity and not retention and not out.as_json:
             note(
                 "Each series takes a million readings and no more, unless it has a --capacity or --retention."
             )
-
-
-def _limits(flag: str, settings: tuple[str, ...], units: Mapping[str, int]) -> dict[str, int] | None:
-    """Read `[SERIES=]AMOUNT` settings. The limit for every other series goes under the empty name."""
-    limits: dict[str, int] = {}
-    for setting in settings:
-        series, _, amount = setting.rpartition("=")
-        found = re.fullmatch(r"([0-9]{1,18}) ?([a-z]?)", amount.strip())
-        if found is None or found[2] not in units:
-            endings = f", which may end in {', '.join(filter(None, units))}" if len(units) > 1 else ""
-            raise click.UsageError(f"{flag} takes a whole number{endings}, not {amount!r}.")
-        if series in limits:
-            raise click.UsageError(f"{flag} is given twice for {series or 'all series'}.")
-        limits[series] = int(found[1]) * units[found[2]]
-    return limits or None
 
 
 @click.command()
@@ -179,7 +159,7 @@ def _limits(flag: str, settings: tuple[str, ...], units: Mapping[str, int]) -> d
 @options.backend_option
 @options.json_option
 def info(folder: Path, backend: str | None, out: Output) -> None:
-    """Show a device's backend, API, grants and series."""
+    """Show a device's backend, API, grants, room and series."""
     with Device.open(folder, backend) as device:
         facts = device.info()
     if out.as_json:
@@ -208,7 +188,12 @@ def salvage(folder: Path, key_file: Path, backend: str | None, out: Output) -> N
 def describe(facts: dict[str, Any]) -> str:
     """Write one aligned line for each fact that has a value, and for each item of a fact that is a list."""
     lines = [
-        (name, _grant_words(item) if name == "grants" else _fact_words(item))
+        (
+            name,
+            _grant_words(item)
+            if name == "grants"
+            else f"{_fact_words(item)} {_UNITS.get(name, '')}".rstrip(),
+        )
         for name, value in facts.items()
         for item in (value if isinstance(value, list) else [value])
         if item is not None
@@ -240,14 +225,12 @@ def _quoted(names: list[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
-def series_rows(series: Mapping[str, Mapping[str, int | None]]) -> list[str]:
+def series_rows(series: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """Write a table of the series. A column that says nothing of any of them is left out."""
     if not series:
         return ["no series"]
     numbers = ["count", "decimals", "capacity", "dropped"]
-    numbers += [
-        name for name in ("time-decimals", "retention") if any(facts.get(name) for facts in series.values())
-    ]
+    numbers += [name for name in _OPTIONAL_COLUMNS if any(facts.get(name) for facts in series.values())]
     names = [printable(name) + (" (sensor)" if facts.get("sensor") else "") for name, facts in series.items()]
     width = max(map(len, ["series", *names]))
     rows = ["series".ljust(width) + "".join(f" {heading:>9}" for heading in numbers)]
@@ -256,6 +239,9 @@ def series_rows(series: Mapping[str, Mapping[str, int | None]]) -> list[str]:
             name.ljust(width)
             + "".join(f" {_cell(facts.get(heading)):>{max(9, len(heading))}}" for heading in numbers)
         )
+    for name, facts in series.items():
+        if facts.get("states"):
+            rows.append(printable(f"states of {name}: {', '.join(facts['states'])}"))
     return rows
 
 

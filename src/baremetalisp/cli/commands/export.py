@@ -32,6 +32,7 @@ def export(folder: Path, series: str, key_file: Path, output: Path, out: Output)
 
     The columns are `time` and `value`. Times are Unix seconds, or with --time-zone ISO dates in that zone.
     The first count of seconds that could be taken for a date, as 20100314 could, has a plus sign.
+    A state is written as its name.
     """
     key = load_key(key_file)
     zone = chosen_time_zone()
@@ -41,11 +42,15 @@ def export(folder: Path, series: str, key_file: Path, output: Path, out: Output)
     def lines(device: Device) -> Iterator[bytes]:
         nonlocal count
         for number, page in enumerate(device.read_pages(series, key)):
+            names = dict(enumerate(map(_state_cell, page.states)))
             rows = (
-                f"{signs.added_to(_time(time, page.time_decimals, zone))},{_number(value, page.decimals)}\r\n"
+                f"{signs.added_to(_time(time, page.time_decimals, zone))},"
+                f"{names.get(value) or _number(value, page.decimals)}\r\n"
                 for time, value in page
             )
-            yield (("" if number else "time,value\r\n") + "".join(rows)).encode()
+            # Without the mark, Excel reads UTF-8 as a legacy code page.
+            header = "\ufeff" * (not "".join(page.states).isascii()) + "time,value\r\n"
+            yield (("" if number else header) + "".join(rows)).encode()
             count += len(page)
 
     with Device.open(folder) as device:
@@ -65,6 +70,13 @@ class _Signs:
             time = f"+{time}" if needs_plus(time, self._is_first) else time
             self._is_done, self._is_first = says_seconds(time), False
         return time
+
+
+def _state_cell(name: str) -> str:
+    """A name as a cell of CSV, which a spreadsheet takes for text."""
+    from baremetalisp.tools.table import Table, to_csv
+
+    return to_csv(Table([], [[name]], [])).decode("utf-8-sig").removesuffix("\r\n")
 
 
 def _number(units: int, decimals: int) -> str:

@@ -1,17 +1,19 @@
 """`blisp ingest`."""
 
+import csv
 import dataclasses
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from baremetalisp.cli.shared.options import PATH, device_option, json_option, unicode_text
-from baremetalisp.cli.shared.output import Output, note
+from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, note
 from baremetalisp.cli.shared.running import showing_log_of, stopping_gently, to_interval
+from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.owner import OwnerKey
@@ -37,6 +39,15 @@ def _to_time_format(context: click.Context, parameter: click.Parameter, text: st
     if text is not None and text not in names and "%" not in text:
         raise click.BadParameter(f"it must be {', '.join(names)}, or a pattern such as %d.%m.%Y")
     return text
+
+
+def _to_states(context: click.Context, parameter: click.Parameter, text: str | None) -> tuple[str, ...]:
+    """The names are a row of CSV, so that one in quotes may hold a comma."""
+    if text is None:
+        return ()
+    return tuple(
+        name.strip() for name in next(csv.reader([text.replace("\n", " ") or ","], skipinitialspace=True))
+    )
 
 
 def _to_conditions(
@@ -111,6 +122,13 @@ def _to_conditions(
     type=click.Choice([0, 3, 6, 9]),
     help="For a new series: the digits of a second to keep.",
 )
+@click.option(
+    "--states",
+    type=unicode_text,
+    metavar="A,B,...",
+    callback=_to_states,
+    help="For a new series: the names that its values are, which are stored as 0, 1 and so on.",
+)
 @click.option("--round", is_flag=True, help="Round values that have more decimals than the series.")
 @click.option(
     "--decimal-mark", type=click.Choice([".", ","]), help="Settles whether 1,234 is about 1 or 1000."
@@ -152,8 +170,11 @@ def _to_conditions(
     "--key",
     "key_file",
     type=PATH,
-    metavar="APPENDER.key",
-    help="Sign and encrypt the readings with this key.",
+    metavar="NAME.key",
+    help="Sign and encrypt the readings with an appender's key. For --replace it is the owner's.",
+)
+@click.option(
+    "--replace", is_flag=True, help="Remove what each series holds from the file's first time to its last."
 )
 @json_option
 def ingest(
@@ -168,6 +189,7 @@ def ingest(
     arrival_time: bool,
     commit_every: float | None,
     key_file: Path | None,
+    replace: bool,
     out: Output,
     **choices: Any,
 ) -> None:
@@ -193,11 +215,13 @@ def ingest(
     _check_options(options, follow, arrival_time)
     if commit_every is not None and not follow:
         raise click.UsageError("--commit-every goes with --follow")
+    if replace and (follow or key_file is None or options.time is None):
+        raise click.UsageError("--replace needs --time and the owner's --key, and does not go with --follow")
     key = None
     if key_file is not None:
         from baremetalisp.cli.shared.signing import load_key
 
-        if len(targets) > 1:
+        if len(targets) > 1 and not replace:
             raise click.UsageError("a signed batch holds one series, so --key takes only one --column")
         key = load_key(key_file)
     if follow:
@@ -208,7 +232,7 @@ def ingest(
         )
         _follow(follower, series, out)
     else:
-        _ingest_whole(file, folder, targets, options, key, out)
+        _ingest_whole(file, folder, targets, options, key, replace, out)
 
 
 def _targets(series: tuple[str, ...], decimals: tuple[int, ...], options: "Options") -> list["Target"]:
@@ -220,8 +244,13 @@ def _targets(series: tuple[str, ...], decimals: tuple[int, ...], options: "Optio
         raise click.UsageError("each --column needs a --series of its own")
     if len(decimals) not in (0, 1, len(series)):
         raise click.UsageError("give --decimals once, or once for each --series")
+    if options.states and any(decimals):
+        raise click.UsageError("a series of --states has no --decimals")
     chosen = decimals if len(decimals) > 1 else (next(iter(decimals), None),) * len(series)
-    return [Target(name, each, options.time_decimals) for name, each in zip(series, chosen, strict=True)]
+    return [
+        Target(name, each, options.time_decimals, options.states)
+        for name, each in zip(series, chosen, strict=True)
+    ]
 
 
 def _check_options(options: "Options", follow: bool, arrival_time: bool) -> None:
@@ -237,10 +266,54 @@ def _check_options(options: "Options", follow: bool, arrival_time: bool) -> None
 
 
 def _ingest_whole(
-    file: Path, folder: Path, targets: list["Target"], options: "Options", key: "OwnerKey | None", out: Output
+    file: Path,
+    folder: Path,
+    targets: list["Target"],
+    options: "Options",
+    key: "OwnerKey | None",
+    replace: bool,
+    out: Output,
 ) -> None:
+    from baremetalisp.tables.ingest import states_option
+
+    try:
+        reports, removed, notes = _store(file, folder, targets, options, key, replace)
+    except BLispError as error:
+        # A series of states refuses a table that was read without them, before anything is stored.
+        if options.states or error.kind != "input":
+            raise
+        options = _with_stored_states(folder, targets, options)
+        if not options.states:
+            raise
+        if str(file) == STANDARD_STREAM or not file.is_file():  # It cannot be read again.
+            error.hint = f"the series has states, so give {states_option(options.states)}"
+            raise
+        targets = [target._replace(states=options.states) for target in targets]
+        reports, removed, notes = _store(file, folder, targets, options, key, replace)
+    for text in notes:
+        note(f"note: {text}")
+    named = [(target.series, report) for target, report in zip(targets, reports, strict=True)]
+    records = [{"series": name, **dataclasses.asdict(report)} for name, report in named]
+    together = {"series": records, "stored": sum(report.stored for report in reports)}
+    summary = "\n".join(_summary(name, report) for name, report in named)
+    record = {**(records[0] if len(records) == 1 else together), "notes": notes}
+    if removed is not None:
+        record["removed"] = removed
+        summary = f"removed {_counted(removed, 'reading')} in the file's span of time\n{summary}"
+    out.done(record, summary)
+
+
+def _store(
+    file: Path,
+    folder: Path,
+    targets: list["Target"],
+    options: "Options",
+    key: "OwnerKey | None",
+    replace: bool,
+) -> tuple[list["Report"], int | None, list[str]]:
+    """Return a report for each target, how many readings were replaced, and the notes."""
     from baremetalisp.host.device import Device
-    from baremetalisp.tables.ingest import store_table
+    from baremetalisp.tables.ingest import replace_with_table, store_table
     from baremetalisp.tables.table import read_table
 
     # The table comes first, so that a slow pipe does not keep others from the device.
@@ -249,15 +322,21 @@ def _ingest_whole(
         read_table(file, options, progress) as table,
         Device.open(folder) as device,
     ):
-        reports = store_table(device, table, targets, progress, key)
-        notes = [*table.notes, *device.info()["warnings"]]
-    for text in notes:
-        note(f"note: {text}")
-    named = [(target.series, report) for target, report in zip(targets, reports, strict=True)]
-    records = [{"series": name, **dataclasses.asdict(report)} for name, report in named]
-    together = {"series": records, "stored": sum(report.stored for report in reports)}
-    summary = "\n".join(_summary(name, report) for name, report in named)
-    out.done({**(records[0] if len(records) == 1 else together), "notes": notes}, summary)
+        removed = None
+        if replace and key is not None:
+            reports, removed = replace_with_table(device, table, targets, key, progress)
+        else:
+            reports = store_table(device, table, targets, progress, key)
+        return reports, removed, [*table.notes, *device.info()["warnings"]]
+
+
+def _with_stored_states(folder: Path, targets: list["Target"], options: "Options") -> "Options":
+    from baremetalisp.host.device import Device
+    from baremetalisp.tables.ingest import with_stored_states
+
+    with suppress(BLispError), Device.open(folder) as device:
+        return with_stored_states(options, device, [target.series for target in targets])
+    return options
 
 
 def _follow(follower: "Follower", series: tuple[str, ...], out: Output) -> None:

@@ -9,6 +9,7 @@ from baremetalisp.tables.times.time_column import time_as_text
 from baremetalisp.tables.times.zones import DAY
 
 _YEAR: Final = 367 * DAY  # so that readings a leap year apart are neighbours
+STRAY_TIME: Final = "is over a year from the others"
 
 
 class _Span(NamedTuple):
@@ -52,6 +53,6 @@ class StrayTimes:
         if strays := [group for group in far if group is not main]:
             line, first = min(group.first for group in strays)
             more = sum(group.rows for group in strays) - 1
-            text = f"the time on line {line}, {time_as_text(first)}, is over a year from the others"
+            text = f"the time on line {line}, {time_as_text(first)}, {STRAY_TIME}"
             text += " and from this machine's clock" + f", like {more} more" * (more > 0)
             notes.add(f"{text}; the logger's clock may have been wrong")
