@@ -71,6 +71,7 @@ def test_info_shows_each_devices_series(ask):
 )
 def test_malformed_description_is_refused(change):
     good = {"token": "00", "series": {"a": {"count": 1}}, "room": None}
-    assert decode_description(json.dumps(good).encode()) == (b"\0", {"a": {"count": 1}}, None)
+    described = decode_description(json.dumps(good).encode())
+    assert described == (b"\0", {"a": {"count": 1, "states": None}}, None, {}, frozenset())
     with pytest.raises(BLispError, match="malformed"):
         decode_description(json.dumps(good | change).encode())

@@ -1,11 +1,13 @@
 """The owner's side of a fleet: ask every device, and trust only what each one signed."""
 
 import hashlib
+import math
 import os
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Final, TypeVar
+from typing import Any, Final, TypeVar
 
 from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
@@ -19,6 +21,7 @@ from baremetalisp.libraries import Program, prepare, prepare_api
 from baremetalisp.owner import (
     Attestation,
     Change,
+    Delete,
     DevicePublicKey,
     OwnerKey,
     open_result,
@@ -28,6 +31,7 @@ from baremetalisp.owner import (
     verify_token,
 )
 from baremetalisp.owner.results import check_api
+from baremetalisp.owner.times import ExactTime
 from baremetalisp.secure.lang.limits import DEFAULT_FUEL
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
@@ -35,6 +39,8 @@ T = TypeVar("T")
 
 DEFAULT_TIMEOUT: Final = 30.0
 LONGEST_EXPIRY: Final = 2**32 - 1
+# How long a run waits to hear which exports each device has, if its text depends on that.
+_LONGEST_SURVEY: Final = 5.0
 
 Progress = Callable[[str], None]
 """Called with each device's name as it answers."""
@@ -83,13 +89,16 @@ class Run:
 class Status:
     """What a device attested, if it did, and what is wrong, if anything.
 
-    Only `Fleet.info` fills in `series` and `room`, which are the agent's word: the device does not sign them.
+    Only `Fleet.info` fills in the rest, which is the agent's word: the device does not sign it. `store` has
+    the size, the days left, the warnings and so on. An agent of release 2 gives neither that nor `exports`.
     """
 
     attestation: Attestation | None
     error: BLispError | None = None
     series: dict[str, SeriesFacts] = field(default_factory=dict)
     room: int | None = None
+    store: dict[str, Any] = field(default_factory=dict)
+    exports: frozenset[str] = frozenset()
 
 
 class Fleet:
@@ -115,6 +124,10 @@ class Fleet:
         self._key = key
         self._client_id = client_id
 
+    @property
+    def key(self) -> OwnerKey | None:
+        return self._key
+
     def run(
         self,
         source: str | Program,
@@ -139,10 +152,13 @@ class Fleet:
         key = self._owner_key()
         program = prepare(source, values)
         combiner = Combiner(combine, program.text) if isinstance(combine, str) else combine
+        started = time.monotonic()
+        programs = self._programs_for_each(program, min(timeout / 3, _LONGEST_SURVEY))
+        timeout -= min(round(time.monotonic() - started), timeout / 3)
 
         def request(device: DevicePublicKey) -> bytes:
             return sign_job(
-                program.text,
+                programs[device].text,
                 key,
                 fuel=fuel,
                 reply_size=reply_size,
@@ -157,7 +173,10 @@ class Fleet:
             expected = prepare_api(expect_api).text
             answers = {name: _from_api(answer, expected) for name, answer in answers.items()}
         run = Run(
-            {name: replace(answer, error=_placed(program, answer.error)) for name, answer in answers.items()}
+            {
+                name: replace(answer, error=_placed(programs[self.devices[name]], answer.error))
+                for name, answer in answers.items()
+            }
         )
         if len(run.apis) > 1:
             log.warning(
@@ -172,6 +191,66 @@ class Fleet:
         except BLispError as error:  # The answers are still worth having.
             return Run(run.answers, None, error)
 
+    def _programs_for_each(self, program: Program, timeout: float) -> dict[DevicePublicKey, Program]:
+        """A device whose agent does not list its exports in time gets the text that every release runs."""
+        if program.in_order is None:
+            return dict.fromkeys(self.devices.values(), program)
+        statuses = self._describe(timeout, None, expire=math.ceil(timeout))
+        return {
+            key: program.for_device(statuses[name].exports.__contains__) for name, key in self.devices.items()
+        }
+
+    def run_each(
+        self,
+        sources: Mapping[str, str],
+        *,
+        fuel: int = DEFAULT_FUEL,
+        reply_size: int = DEFAULT_REPLY_SIZE,
+        timeout: float = DEFAULT_TIMEOUT,
+        progress: Progress | None = None,
+        reply_time: int | None = None,
+        encrypt: bool = False,
+    ) -> Run:
+        """Like `run`, but it asks only the devices that are named, and sends each its own text as it is."""
+        key = self._owner_key()
+        if unknown := sorted(sources.keys() - self.devices.keys()):
+            raise BLispError("input", f"no device named {unknown[0]} is enrolled")
+        texts = {self.devices[name]: text for name, text in sources.items()}
+
+        def request(device: DevicePublicKey) -> bytes:
+            return sign_job(
+                texts[device],
+                key,
+                fuel=fuel,
+                reply_size=reply_size,
+                device=device,
+                reply_time=reply_time,
+                encrypt=encrypt,
+            )
+
+        asked = Fleet(
+            {name: self.devices[name] for name in sources}, self._broker, key, client_id=self._client_id
+        )
+        return Run(asked._submit(request, timeout, progress, None))
+
+    def delete(
+        self,
+        series: str | Iterable[str],
+        *,
+        since: ExactTime | None = None,
+        until: ExactTime | None = None,
+        timeout: float = DEFAULT_TIMEOUT,
+        progress: Progress | None = None,
+        expire: int | None = None,
+        serial: int | None = None,
+    ) -> Run:
+        """Remove the readings with `since` <= time < `until`. Each device's value is how many it removed.
+
+        It is safe to repeat, for the devices that were away: the others then remove none.
+        """
+        change = Delete(series, since=since, until=until)
+        return self.change(change, timeout=timeout, progress=progress, expire=expire, serial=serial)
+
     def change(
         self,
         change: Change,
@@ -181,7 +260,7 @@ class Fleet:
         expire: int | None = None,
         serial: int | None = None,
     ) -> Run:
-        """Apply a `Grant`, `Revoke`, `Transfer`, `Wipe` or `Configure` on every device.
+        """Apply a `Grant`, `Revoke`, `Transfer`, `Wipe`, `Configure` or `Delete` on every device.
 
         A device's value is False if a revocation found nothing to withdraw there.
         """
@@ -203,12 +282,18 @@ class Fleet:
         self, *, timeout: float = DEFAULT_TIMEOUT, progress: Progress | None = None
     ) -> dict[str, Status]:
         """Like `status`, but with each device's series and room. An agent of release 1 does not answer."""
+        return self._describe(timeout, progress)
 
+    def _describe(
+        self, timeout: float, progress: Progress | None, expire: int | None = None
+    ) -> dict[str, Status]:
         def accept(device: Pending, reply: bytes, nonce: bytes) -> Status:
-            token, series, room = decode_description(reply)
-            return replace(self._attested(device, token, nonce), series=series, room=room)
+            token, series, room, store, exports = decode_description(reply)
+            return replace(
+                self._attested(device, token, nonce), series=series, room=room, store=store, exports=exports
+            )
 
-        gathering = Gathering(topics.INFO, self.devices, lambda device: b"", accept, progress)
+        gathering = Gathering(topics.INFO, self.devices, lambda device: b"", accept, progress, expire)
         return _statuses(self._gather(gathering, timeout))
 
     def update(
@@ -219,6 +304,7 @@ class Fleet:
         timeout: float = DEFAULT_TIMEOUT,
         progress: Progress | None = None,
         encrypt: bool = False,
+        serial: int | None = None,
     ) -> dict[str, Status]:
         """Roll out an API file. A device has no error only if it then attests that file and version."""
         key = self._owner_key()
@@ -233,7 +319,7 @@ class Fleet:
             return Status(claims, device.refusal or kept)
 
         def request(device: DevicePublicKey) -> bytes:
-            return sign_update(text, version, key, device=device, encrypt=encrypt)
+            return sign_update(text, version, key, device=device, encrypt=encrypt, serial=serial)
 
         gathering = Gathering(topics.UPDATE, self.devices, request, accept, progress)
         return _statuses(self._gather(gathering, timeout))

@@ -125,7 +125,11 @@ def run(
         combiner = None if function is None else Combiner(function.text, source.text, backend)
     with waiting(enrolled) as progress:
         outcome = enrolled.run(
-            Program(source.text), combine=combiner, expect_api=expected, progress=progress, **terms
+            source.program or Program(source.text),
+            combine=combiner,
+            expect_api=expected,
+            progress=progress,
+            **terms,
         )
     status = report_answers(out, outcome, source)
     if combine is not None:

@@ -91,10 +91,20 @@ def report_descriptions(out: Output, statuses: dict[str, Status]) -> int:
     """Print each device's room, grants and series, and return the exit status."""
     for name, status in statuses.items():
         if out.as_json:
-            found = {} if status.attestation is None else {"series": status.series, "room": status.room}
+            found = (
+                {}
+                if status.attestation is None
+                else {"series": status.series, "room": status.room, **status.store}
+            )
             out.record(_status_record(name, status) | found)
         elif status.attestation is not None:
-            facts = {"device": name, "room": status.room, **status.attestation.sharing.record()}
+            facts = {
+                "device": name,
+                "room": status.room,
+                **status.store,
+                **status.store,
+                **status.attestation.sharing.record(),
+            }
             out.result({}, "\n".join([describe(facts), *series_rows(status.series), ""]))
     errors = _errors(statuses)
     if not out.as_json:
@@ -106,15 +116,17 @@ def report_descriptions(out: Output, statuses: dict[str, Status]) -> int:
 
 def report_changes(out: Output, outcome: Run) -> int:
     """Print which devices took a change, and return the exit status."""
-    changed = {name: result.text == "true" for name, result in outcome.results.items()}
+    results = outcome.results
+    deleted = {name: result.value for name, result in results.items() if result.type == "Int"}
+    changed = {name: bool(result.value) for name, result in results.items()}
     if out.as_json:
         for name, answer in outcome.answers.items():
             verdict = error_record(answer.error) if answer.error else {"ok": True, "changed": changed[name]}
-            out.record({**verdict, "device": name})
+            out.record({**verdict, **({"deleted": deleted[name]} if name in deleted else {}), "device": name})
     else:
-        _print_table(
-            out, [[printable(name), "done" if did else "nothing to revoke"] for name, did in changed.items()]
-        )
+        words = {name: "done" if did else "nothing to revoke" for name, did in changed.items()}
+        words |= {name: f"deleted {count:,} reading(s)" for name, count in deleted.items()}
+        _print_table(out, [[printable(name), text] for name, text in words.items()])
         _explain(out, outcome.errors, None)
         note(f"{len(changed)} of {len(outcome.answers)} devices took the change")
     return _worst(outcome.errors.values())
