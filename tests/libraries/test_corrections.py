@@ -43,7 +43,7 @@ def test_a_negative_counter_is_refused(asker, values):
 
 def test_the_order_is_checked_after_a_zero(asker):
     with pytest.raises(BLispError, match="but 2 comes after 3"):
-        asker.ask(f"{IMPORTS} (over s (differences total))", s=asker.store([1, 3, 2], [9, 0, 9]))
+        asker.ask(f"{IMPORTS} (over-list '([1 9.0] [3 0.0] [2 9.0]) (differences total))")
 
 
 @pytest.mark.parametrize(

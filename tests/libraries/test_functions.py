@@ -207,8 +207,8 @@ def test_fourier_transform_and_spectrum(asker):
         ("(over name (outliers 5 -1.0))", "cannot be negative"),
         ("(over name (above 9.0 highest))", "no readings"),
         ("(over name correlation)", "all the same"),
-        ("(over name (differences total))", "order of time"),
-        ("(over name (gaps 1))", "order of time"),
+        ("(over-list (over name readings) (differences total))", "order of time"),
+        ("(over-list (over name readings) (gaps 1))", "order of time"),
         ("(midnight (utc) 2023 2 29)", "no such date"),
     ],
 )

@@ -102,12 +102,9 @@ def test_spectrum_peak(asker, count, step, time_decimals):
         ("mean-deviation", [1], "at least two readings"),
         ("quantiles", [], "there are no readings"),
         ("correlation", [], "at least two readings"),
-        ("correlation", [2, 1, 3], "order"),
-        ("outliers", [2, 1, 3], "in order of time, but 1 comes after 2"),
         ("spectrum-peak", [], "at least two readings"),
         ("spectrum-peak", [1, 2, 3], "power of two, not 3"),
         ("spectrum-peak", [1, 2, 3, 5], "evenly spaced"),
-        ("spectrum-peak", [4, 3, 2, 1], "in order of time"),
     ],
 )
 def test_a_series_that_does_not_suit_gets_a_clear_error(asker, recipe, times, complaint):
