@@ -255,7 +255,8 @@ class Agent:
 
 def _perform(device: Device, request: topics.Request, payload: bytes) -> _Response:
     if request.kind == topics.INFO:
-        return _Response(encode_description(device.info(), device.attest(bytes.fromhex(request.id))), None)
+        token = device.attest(bytes.fromhex(request.id))
+        return _Response(encode_description(device.info(), token, device.exports()), None)
     refusal = None
     if request.kind == topics.UPDATE:
         try:
