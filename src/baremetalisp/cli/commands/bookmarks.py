@@ -51,7 +51,9 @@ def bookmarks(
             shelf.remove([each.name for each in listed])
     lines = [("removed " if is_removing else "") + _line(each) for each in listed]
     record = {"removed" if is_removing else "bookmarks": [each._asdict() for each in listed]}
-    out.done(record, "\n".join(lines) or ("removed none" if is_removing else "there are no bookmarks"))
+    (out.done if is_removing else out.result)(
+        record, "\n".join(lines) or ("removed none" if is_removing else "there are no bookmarks")
+    )
 
 
 def _named(text: str, listed: list[Description]) -> list[str]:

@@ -1,7 +1,6 @@
 """What the live feeds ask before a commit: when to make it, what a series takes, and which times are true."""
 
 import logging
-import re
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,13 +8,13 @@ from typing import Any, Final, TypeVar
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host.folder import read_settings
+from baremetalisp.host.room import warning_topic
 from baremetalisp.tables.live.tally import Reason, Tally
 
 T = TypeVar("T")
 
 # A commit to secure storage writes some hundred kilobytes, however little it adds.
 TEE_COMMIT_SECONDS: Final = 60.0
-_FIGURES: Final = re.compile(r'("[^"]*")|[\d,.]+')  # but for those in a series' name
 _YEAR_SECONDS: Final = 366 * 86_400
 _FIRST_TIMES: Final = 5
 _REMINDER_SECONDS: Final = 86_400.0
@@ -32,7 +31,7 @@ class DeviceWarnings:
     def show(self, warnings: Sequence[str]) -> None:
         self.latest, now = warnings, time.monotonic()
         for warning in warnings:
-            topic = _FIGURES.sub(lambda match: match[1] or "", warning)
+            topic = warning_topic(warning)
             if topic not in self._shown or now >= self._shown[topic] + _REMINDER_SECONDS:
                 self._shown[topic] = now
                 self._log.warning("note: %s", warning)

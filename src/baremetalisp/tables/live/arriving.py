@@ -20,6 +20,7 @@ from baremetalisp.tables.formats.sheet import Sheet
 from baremetalisp.tables.formats.source import refuse_unreadable
 from baremetalisp.tables.layout.header import PREVIEW_ROWS, Header
 from baremetalisp.tables.live.feeds import Piece
+from baremetalisp.tables.live.places import starts_like_reading
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import is_number
 from baremetalisp.tables.numbers.states import States
@@ -135,9 +136,11 @@ class LiveTable:
     def read(self, piece: Piece, is_last: bool = False) -> list[Rows]:
         data = piece.data
         if piece.starts_file:
-            if self._held:
+            # A logger that writes its header only once may have had it rotated away before any reading.
+            if self._held and data and not starts_like_reading(data):
                 self._notes.count("passed over in a file with no readings", 1, len(self._held.splitlines()))
-            self._line, self._held, self._is_at_start = 0, b"", True
+                self._held = b""
+            self._line, self._is_at_start = 0, True
             if piece.is_same_log and self._clock is not None:
                 self._clock.last = None
         elif piece.line is not None and not self._is_at_start:

@@ -140,7 +140,9 @@ class Committer:
     def _columns(self, blocks: list[Rows], known: dict[str, Any]) -> list[_Column]:
         columns = []
         for index, target in enumerate(self._targets):
-            decimals = max([LIVE_DECIMALS, *(rows.reader.values[index].decimals for rows in blocks)])
+            values = [rows.reader.values[index] for rows in blocks]
+            least = 0 if values and all(each.has_only_states for each in values) else LIVE_DECIMALS
+            decimals = max([least, *(each.decimals for each in values)])
             is_empty = not known.get(target.series, {}).get("count")
             latest = None if is_empty else self._latest.get(target.series)
             ahead = self._ahead.get(target.series, 0)
@@ -157,7 +159,12 @@ class Committer:
                 column.readings, column.latest = without_wrong_clocks(
                     column.series, column.readings, 10**column.scale.time_decimals, column.latest, self._tally
                 )
-            if column.readings and target.decimals is None and not column.scale.appended:
+            if (
+                column.readings
+                and target.decimals is None
+                and column.scale.decimals
+                and not column.scale.appended
+            ):
                 text = f'series "{column.series}" was made with {column.scale.decimals} decimals'
                 self._notes.add(f"{text}, to leave room for later values; --decimals says otherwise")
         return columns
@@ -197,7 +204,8 @@ class Committer:
         with device.appending() as batch:
             for column, some in parts:
                 if some and key is None:
-                    batch.add(column.series, some, column.scale.decimals, column.scale.time_decimals)
+                    scale = column.scale
+                    batch.add(column.series, some, scale.decimals, scale.time_decimals, states=scale.states)
             if self._path is not None and sent.state != self.state:
                 bookmark: dict[str, Any] = {"state": sent.state}
                 if (
@@ -208,8 +216,11 @@ class Committer:
         if key is None:
             return [batch.appended[column.series].dropped if some else 0 for column, some in parts]
         ((column, some),) = parts
-        decimals, time_decimals = column.scale.decimals, column.scale.time_decimals
-        return [device.append_signed(column.series, some, key, decimals, time_decimals=time_decimals).dropped]
+        decimals, time_decimals, _, states = column.scale
+        signed = device.append_signed(
+            column.series, some, key, decimals, time_decimals=time_decimals, states=states
+        )
+        return [signed.dropped]
 
     def _note_stored(self, work: Work, sent: _Sent, dropped: list[int]) -> bool:
         self.state, work.sent = sent.state, None

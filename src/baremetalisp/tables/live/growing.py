@@ -122,7 +122,9 @@ class GrowingFile:
         if self._recent is None and found.offset and self._is_live(found.file):
             self._trail.pass_over_rotated()
         # A file that is being written anew may yet get its old lines back, so the old place is kept for now.
-        is_early = found.change and self._is_distinctive() and self._is_live(found.file)
+        is_early = (
+            found.change and not found.is_unsure and self._is_distinctive() and self._is_live(found.file)
+        )
         if is_early and not _lines_at(found.file, found.offset, size)[1]:
             found.file.close()
             return None

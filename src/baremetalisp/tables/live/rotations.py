@@ -120,6 +120,7 @@ class Entry(NamedTuple):
     inode: int
     modified: int
     size: int
+    changed: int  # when it was last written or renamed
 
 
 def is_compressed(path: Path) -> bool:
@@ -129,7 +130,7 @@ def is_compressed(path: Path) -> bool:
 def entry_of(path: Path) -> Entry | None:
     with suppress(OSError):
         status = path.stat()
-        return Entry(path, status.st_ino, status.st_mtime_ns, status.st_size)
+        return Entry(path, status.st_ino, status.st_mtime_ns, status.st_size, status.st_ctime_ns)
     return None
 
 
@@ -195,9 +196,9 @@ def _counts_upwards(rising: list[Entry]) -> bool:
     packed = [is_compressed(each.path) for each in rising]
     if all(packed):
         return len(steps) > 1 and min(steps) > _ONE_GO_NANOSECONDS
-    plain = [each.modified for each in rising if not is_compressed(each.path)]
+    plain = [each for each in rising if not is_compressed(each.path)]
     if len(plain) > 2 or not any(packed):
-        # A writer that lags may touch one older file, so most of the steps decide.
-        ups = [later > earlier for earlier, later in pairwise(plain)]
+        # A writer that lags may touch an older file. But logrotate renames the newest last.
+        ups = [high.modified > low.modified and high.changed > low.changed for low, high in pairwise(plain)]
         return 2 * sum(ups) > len(ups)
     return packed[0] and not packed[-1] and min(steps) > 0

@@ -138,10 +138,13 @@ class Trail:
 
     def _find_changed(self, place: Place, recent: Recent | None) -> Found | None:
         entries = self._candidates(place)
-        for file in self.opened(entries):
-            if found := self.find_in(file, place, recent):
-                return found
-            file.close()
+        # If the log itself still has the last lines, a copy of it is only a backup.
+        for candidates, is_wary in ((entries[1:][-1:], True), (entries, False)):
+            for file in self.opened(candidates):
+                found = self.find_in(file, place, recent, is_wary)
+                if found is not None and (found.offset or not is_wary):
+                    return found
+                file.close()
         change = f"{self._path} has started again, and no rotated file holds its earlier lines"
         return next((Found(file, 0, change, None) for file in self.opened(entries)), None)
 

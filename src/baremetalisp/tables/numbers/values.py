@@ -114,6 +114,11 @@ class ValueColumn:
             self._switch = self._switch or (line, cell)
         return code
 
+    @property
+    def has_only_states(self) -> bool:
+        """Whether the column has had names, such as on and off, and no measurement."""
+        return bool(self.states.names or self._switch) and self._measure is None
+
     def refuse_mixture(self) -> None:
         """Refuse "on" or "off" above measurements. Below them it was refused at once."""
         if self._switch is not None and self._measure is not None:
