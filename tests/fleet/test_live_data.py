@@ -13,12 +13,12 @@ from paho.mqtt import client as mqtt
 from support.commands import blisp
 from support.devices.live import OWNER, new_device, running, stored, wait_for
 
-from baremetalisp import Device
+from baremetalisp import Device, OwnerKey
 from baremetalisp.errors import BLispError
 from baremetalisp.fleet import Agent, Fleet, topics
 from baremetalisp.fleet.reports import Stamp
 from baremetalisp.fleet.watching import History
-from baremetalisp.owner import sign_job
+from baremetalisp.owner import Configure, Grant, Revoke, sign_job
 from benchmarks.broker import PATIENCE, Mosquitto, free_port, wait_until
 
 START = 1_700_000_000
@@ -78,7 +78,7 @@ def test_messages_are_stored_and_a_bad_or_repeated_one_is_not(folder, broker, ta
     assert '"OPEN", which is not a number' in caplog.text and "are rounded" in caplog.text
 
 
-def test_a_message_is_not_acknowledged_until_it_is_stored(folder, broker, tap, caplog, monkeypatch):
+def test_a_message_that_a_full_store_refuses_is_stored_later(folder, broker, tap, caplog, monkeypatch):
     with monkeypatch.context() as patched, serving(folder, broker, subscriptions=["t=temp,decimals=0"]):
         patched.setattr("baremetalisp.host.appending.Appending.commit", refuse_to_commit)
         tap.publish("t", message(0))
@@ -88,8 +88,78 @@ def test_a_message_is_not_acknowledged_until_it_is_stored(folder, broker, tap, c
         assert wait_for(folder, 1) == [(START, 0)]
 
 
+def test_a_series_that_refuses_holds_up_neither_the_others_nor_the_owner(folder, broker, tap):
+    appender = OwnerKey.generate().public
+    with Device.open(folder) as device:
+        device.change(Grant(appender, append=["closed"]), OWNER)
+    fleet = Fleet(folder.parent / "enrolled", broker.url, OWNER)
+    with serving(folder, broker, subscriptions=["c=closed,field=temp,decimals=0", "t=temp,decimals=0"]):
+        for number in range(1100):
+            tap.publish("c", message(number))
+        tap.publish("t", message(0))
+        assert wait_for(folder, 1) == [(START, 0)]
+        for change in (Revoke(holder=appender), Configure(reopen=["closed"])):
+            assert fleet.change(change, timeout=PATIENCE).errors == {}
+        assert wait_for(folder, 1100, "closed") == [(START + number, number) for number in range(1100)]
+
+
+def test_overlapping_removed_and_shared_filters_store_each_message_once(folder, broker, tap):
+    def publish_and_count(count):
+        for topic in ("a/b", "a/b", "x"):
+            tap.publish(topic, "7")
+        wait_for(folder, count, "shared")
+        return len(stored(folder)), len(stored(folder, "shared"))
+
+    with serving(folder, broker, subscriptions=["a/+=temp", "+/b=temp", "$share/g/x=shared"]):
+        assert publish_and_count(1) == (2, 1)
+    tap.publish("a/b", "7")
+    with serving(folder, broker, subscriptions=["a/+=temp", "$share/g/x=shared"]):
+        assert publish_and_count(2) == (5, 2)
+
+
+def test_a_run_without_subscriptions_keeps_the_queue_for_a_later_one(folder, broker, tap):
+    with serving(folder, broker, subscriptions=["t=temp,decimals=0"]):
+        pass
+    for number in range(50):
+        tap.publish("t", number)
+    with serving(folder, broker):
+        tap.publish("t", 50)
+        assert Fleet(folder.parent / "enrolled", broker.url, OWNER).run("1", timeout=PATIENCE).results
+    with serving(folder, broker, subscriptions=["t=temp,decimals=0"]):
+        assert [value for _, value in wait_for(folder, 51)] == list(range(51))
+
+
+def test_a_broker_that_has_forgotten_the_session_is_noticed(folder, broker, caplog):
+    with serving(folder, broker, subscriptions=["t=temp"]) as agent:
+        broker.stop()
+        broker.start()
+        wait_until(lambda: "no longer has our session" in caplog.text)
+    assert agent.tally.left_out == {"gap": 1}
+
+
+def test_gathered_readings_are_committed_before_a_job_and_at_the_end(folder, broker, tap, tmp_path):
+    options = ["--broker", broker.url, "--subscribe", "t=temp,decimals=0", "--commit-every", "1h"]
+    fleet = Fleet(folder.parent / "enrolled", broker.url, OWNER)
+    with running("agent", "--device", folder, *options, log=tmp_path / "errors") as agent:
+        tap.seen("presence")
+        for number in range(3):
+            tap.publish("t", message(number))
+            assert stored(folder) == []
+        assert fleet.run(COUNT, timeout=PATIENCE).results["shed"].value == 3
+        tap.publish("t", message(3))
+        tap.publish("t", "garbage")
+        wait_until(lambda: "garbage" in (tmp_path / "errors").read_text())
+        agent.terminate()
+        assert agent.wait() == 143
+    assert len(stored(folder)) == 4
+    assert "readings stored: 4; left out as bad: 1" in (tmp_path / "errors").read_text()
+
+
 def refuse_to_commit(batch):
-    raise BLispError("storage", "the store is full")
+    """As a full store does, which lets only a commit with no readings pass."""
+    if batch._bookmarks:
+        batch.cancel()
+        raise BLispError("storage", "the store is full")
 
 
 def lasting_broker(folder):

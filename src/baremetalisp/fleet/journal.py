@@ -61,6 +61,7 @@ class Journal:
         self.path = folder / FILE
         self._weights: deque[tuple[int, int]] = deque()  # each batch's number, and how many messages it had
         self._weight = 0
+        self._memo_batches: dict[str, int] = {}  # the last in which this run wrote each memo
 
     def load(self, committed: int | None) -> list[Marks]:
         try:
@@ -136,6 +137,7 @@ class Journal:
             database.executemany(
                 "UPDATE kept SET taken = ? WHERE id = ?", [(number, each.id) for each in taken]
             )
+            self._memo_batches |= dict.fromkeys(marks.memos, number)
             self._forget_old(database, number, weight)
         return number
 
@@ -189,14 +191,19 @@ class Journal:
             self._weight -= self._weights.pop()[1]
         self._weights.append((number, weight))
         self._weight += weight
+        database.execute("PRAGMA secure_delete = OFF")  # which would write each old batch again
         while self._weight - self._weights[0][1] >= REMEMBERED_MESSAGES:
             old, old_weight = self._weights.popleft()
             self._weight -= old_weight
             for (memos,) in database.execute(
                 "SELECT memos FROM batches WHERE number <= ?", (old,)
             ).fetchall():
-                pairs = [(key, json.dumps(value)) for key, value in json.loads(memos).items()]
-                database.executemany("INSERT OR REPLACE INTO memos VALUES (?, ?)", pairs)
+                for key, value in json.loads(memos).items():
+                    if self._memo_batches.get(key, old) <= old:
+                        self._memo_batches.pop(key, None)
+                        database.execute(
+                            "INSERT OR REPLACE INTO memos VALUES (?, ?)", (key, json.dumps(value))
+                        )
             database.execute("DELETE FROM batches WHERE number <= ?", (old,))
             (count,) = database.execute("SELECT count(*) FROM memos").fetchone()
             oldest = "SELECT rowid FROM memos ORDER BY rowid LIMIT ?"
@@ -208,7 +215,7 @@ class Journal:
             if not self.path.exists():
                 self.path.touch(0o600)
             with closing(sqlite3.connect(self.path, isolation_level=None)) as database:
-                database.execute("PRAGMA secure_delete = OFF")  # which would write each old batch again
+                database.execute("PRAGMA secure_delete = ON")  # What waits is in clear.
                 database.execute("BEGIN")
                 yield database
                 database.execute("COMMIT")
@@ -231,13 +238,11 @@ def _settle(database: sqlite3.Connection, committed: int | None) -> None:
         return
     query = "SELECT max(number) FROM batches WHERE number > ? AND needs_commit"
     (void,) = database.execute(query, (committed,)).fetchone()
-    database.execute("PRAGMA secure_delete = ON")  # These hold readings in clear.
     if void is not None:
         database.execute("DELETE FROM kept WHERE batch = ?", (void,))
         database.execute("UPDATE kept SET taken = NULL WHERE taken = ?", (void,))
         database.execute("DELETE FROM batches WHERE number > ? AND needs_commit", (committed,))
     database.execute("DELETE FROM kept WHERE taken IS NOT NULL")
-    database.execute("PRAGMA secure_delete = OFF")
 
 
 def _last_to_commit(database: sqlite3.Connection) -> int | None:

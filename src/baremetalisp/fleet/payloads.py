@@ -1,6 +1,7 @@
 """Finds the readings in a sensor's message: a bare number, JSON with a named field, or SenML."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,6 +17,7 @@ from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.numbers.parsing import Number, number_meanings, without_noise
 from baremetalisp.tables.numbers.states import States
 from baremetalisp.tables.options import Options
+from baremetalisp.tables.readings import Scale
 from baremetalisp.tables.times.parsing import LOCAL, TimeParser
 from baremetalisp.tables.times.zones import Zone
 
@@ -75,9 +77,15 @@ class Subscription:
             settings["states"] = tuple(settings["states"].split("/"))
         return cls(topic, series, **settings)
 
-    @property
-    def target(self) -> Target:
-        return Target(self.series, 0 if self.states else self.decimals, self.time_decimals)
+    def scale(self, known: Mapping[str, Mapping[str, Any]], decimals: int) -> Scale:
+        """As a target's, with its advice in the words of a subscription."""
+        try:
+            return Target(self.series, self.decimals, self.time_decimals, self.states).scale(known, decimals)
+        except BLispError as error:
+            stored = tuple(known[self.series].get("states") or ())
+            if stored and stored != self.states:
+                error.hint = f"give them in that order, as in ,states={'/'.join(stored)}, or use a new series"
+            raise
 
 
 class Reading(NamedTuple):
@@ -99,6 +107,7 @@ class PayloadReader:
         # A topic that feeds only this series may call its value what it likes.
         self._takes_any_name = subscription.field is None and not shares_topic
         self.has_read_states = False  # such as on and off, which need no decimals
+        self._measure: Cell | None = None  # a value that shows that "off" is no reading of 0
         self._senml_name: str | None = None
 
     def read(self, payload: bytes) -> list[Reading]:
@@ -179,6 +188,10 @@ class PayloadReader:
     def _value(self, cell: Cell) -> Number | None:
         """A listed state goes first, even if it is called `unknown`."""
         code = self._states.code(cell)
+        if code is not None and self._measure is not None:
+            raise BadCell(
+                f"has {quoted(cell)}, which is not a number, as {quoted(self._measure)} before it is"
+            )
         if code is not None:
             self.has_read_states = True
             return code, 0
@@ -187,7 +200,10 @@ class PayloadReader:
         if self._states.names:
             hint = "list it with the others in ,states= for a new series"
             raise BadCell(f"has {quoted(cell)}, which {self._states.unlisted().problem}", hint)
-        return _number(cell)
+        number = _number(cell)
+        if number[0] not in (0, 10 ** number[1]):
+            self._measure = cell
+        return number
 
     def _reading(self, time: Cell | None, value: Cell) -> list[Reading]:
         number = self._value(value)

@@ -244,15 +244,17 @@ class Storer:
         finish: Callable[[], None],
     ) -> int:
         """Write a batch to the journal, commit its `parts` if it has any, and return its number."""
+        if not parts:
+            number = self._journal.write(committed, marks, kept, taken, needs_commit=False)
+            finish()
+            return number
         with device.appending() as batch:
             for name, (scale, pairs, _) in parts.items():
                 if pairs:
-                    states = self._subscriptions[name].states
-                    batch.add(name, pairs, scale.decimals, scale.time_decimals, states=states)
-            number = self._journal.write(committed, marks, kept, taken, needs_commit=bool(parts))
-            if parts:
-                batch.bookmark(_BOOKMARK, b"%d" % number)
-                self._attempt = _Attempt(number, partial(self._count_stored, parts, {}, finish))
+                    batch.add(name, pairs, scale.decimals, scale.time_decimals, states=scale.states)
+            number = self._journal.write(committed, marks, kept, taken, needs_commit=True)
+            batch.bookmark(_BOOKMARK, b"%d" % number)
+            self._attempt = _Attempt(number, partial(self._count_stored, parts, {}, finish))
         self._attempt = None
         self._count_stored(parts, {name: each.dropped for name, each in batch.appended.items()}, finish)
         return number
@@ -282,7 +284,7 @@ class Storer:
         subscription = self._subscriptions[name]
         least = 0 if name in self._switches else LIVE_DECIMALS
         decimals = min(max(least, *(places for _, (_, places) in readings)), _MOST_DEFAULT_DECIMALS)
-        part = _Part(subscription.target.scale(known, decimals), [], [])
+        part = _Part(subscription.scale(known, decimals), [], [])
         if self._finest[name] % 10 ** (9 - part.scale.time_decimals):
             self._notes.add(
                 f'series "{name}" has {part.scale.time_decimals} time decimals; finer ones are left off'

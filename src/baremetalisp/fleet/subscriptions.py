@@ -52,7 +52,7 @@ class Recorder:
         """Refuse settings that a series contradicts, and take up what earlier runs left waiting."""
         known, committed = device.info()["series"], committed_batch(device)
         for subscription in self._subscriptions:
-            subscription.target.scale(known, 0)
+            subscription.scale(known, 0)
         self._repeats.load(self._journal.load(committed))
         waiting = self._journal.waiting()
         self._unclaimed, self._unclaimed_bytes = waiting.pop(UNCLAIMED, 0), self._journal.unclaimed_bytes()
