@@ -129,6 +129,20 @@ def test_a_run_without_subscriptions_keeps_the_queue_for_a_later_one(folder, bro
         assert [value for _, value in wait_for(folder, 51)] == list(range(51))
 
 
+def test_messages_with_no_time_are_stored_once_though_their_acknowledgements_are_lost(
+    folder, broker, tap, monkeypatch
+):
+    with monkeypatch.context() as patched, serving(folder, broker, subscriptions=["t=temp"]):
+        patched.setattr("baremetalisp.fleet.mqtt.Link.acknowledge", lambda link, message: None)
+        for _ in range(3):
+            tap.publish("t", "7")
+        wait_for(folder, 3)
+    with serving(folder, broker, subscriptions=["t=temp"]) as agent:
+        tap.publish("t", "7")
+        wait_until(lambda: agent.tally.stored["temp"])
+    assert (len(stored(folder)), agent.tally.left_out) == (4, {"repeat": 3})
+
+
 def test_a_broker_that_has_forgotten_the_session_is_noticed(folder, broker, caplog):
     with serving(folder, broker, subscriptions=["t=temp"]) as agent:
         broker.stop()
