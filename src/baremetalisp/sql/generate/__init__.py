@@ -1,0 +1,1 @@
+"""Generating: from the part of a plan that a device runs to BLisp."""
