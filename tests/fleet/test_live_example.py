@@ -59,6 +59,6 @@ def test_each_senders_payload_gives_its_reading(index):
     sender, payload, subscription = SENDERS[index]
     reader = PayloadReader(Subscription.parse(subscription), Notes(), shares_topic=False)
     (reading,) = reader.read(payload.encode())
-    time = reading.time - (reader.zone.offsets(reading.time)[0] if reading.is_local else 0)
+    time = reading.time - reader.zone.offsets(reading.time)[0] if reading.is_local else reading.time
     assert time == (None if sender == "Any" else 1739786400 * 10**9)
     assert reading.value == ((41, 0) if sender == "Tasmota" else (214, 1))
