@@ -59,9 +59,9 @@ class Forecast:
 
     def warnings(self) -> list[str]:
         usage, left = self._usage, self.seconds_left
-        is_low = usage.room < usage.size * _LOW_ROOM
+        is_short = usage.room < usage.size * _LOW_ROOM or (left is not None and left < _FEW_DAYS * DAY)
         warnings = []
-        if is_low or (left is not None and left < _FEW_DAYS * DAY):
+        if is_short:
             lasts = "" if left is None else f", which is {_about(left)} at the present rate"
             grow = "`blisp configure --store-size`, " if usage.size < usage.most_size else ""
             warnings.append(
@@ -72,7 +72,7 @@ class Forecast:
         if left is not None and (unmet := [each for each in self._series if _outlasts(each, left)]):
             warnings.append(self._retention_warning(unmet, left))
         # A store that has since been given room sheds no more, and only its count remains.
-        if is_low and (shedding := [each for each in self._series if each.usage.shed]):
+        if is_short and (shedding := [each for each in self._series if each.usage.shed]):
             total = sum(each.usage.shed for each in shedding)
             warnings.append(f"for lack of room, {_named(shedding)} gave up {total:,} old readings early.")
         return warnings

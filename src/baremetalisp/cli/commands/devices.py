@@ -20,7 +20,7 @@ from baremetalisp.owner.keys import PASSPHRASE_VARIABLE
 from baremetalisp.owner.times import iso_time
 
 # The columns of a table of series that show only if some series has something there.
-_OPTIONAL_COLUMNS: Final = ("time-decimals", "retention", "rollup", "rollup-retention", "given-up", "bytes")
+_OPTIONAL_COLUMNS: Final = ("time-decimals", "retention", "rollup", "rollup-retention", "given-up")
 _UNITS: Final = {"store-size": "MiB", "most-store-size": "MiB"}
 
 
@@ -231,6 +231,9 @@ def series_rows(series: Mapping[str, Mapping[str, Any]]) -> list[str]:
         return ["no series"]
     numbers = ["count", "decimals", "capacity", "dropped"]
     numbers += [name for name in _OPTIONAL_COLUMNS if any(facts.get(name) for facts in series.values())]
+    numbers += (
+        ["bytes"] if any(facts.get("rolling") and facts.get("bytes") for facts in series.values()) else []
+    )
     names = [printable(name) + (" (sensor)" if facts.get("sensor") else "") for name, facts in series.items()]
     width = max(map(len, ["series", *names]))
     rows = ["series".ljust(width) + "".join(f" {heading:>9}" for heading in numbers)]

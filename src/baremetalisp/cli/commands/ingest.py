@@ -359,7 +359,7 @@ def _summary(series: str, report: "Report") -> str:
     if report.skipped:
         parts.append(f"skipped {_counted(report.skipped, 'empty cell')}")
     if report.dropped:
-        parts.append(f"its capacity dropped the oldest {report.dropped}")
+        parts.append(f"it dropped the oldest {report.dropped}")
     return "; ".join(parts)
 
 
