@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Final
 
@@ -40,14 +40,20 @@ class NameCompleter(Completer):
 
 
 def typed_inputs(session: Session, commands: Iterable[str]) -> Iterator[str]:
+    return edited_inputs("blisp> ", NameCompleter(session, commands), is_unfinished, "history")
+
+
+def edited_inputs(
+    prompt: str, completer: Completer, goes_on: Callable[[str], bool], history_file: str
+) -> Iterator[str]:
     """Each whole input, until Ctrl-D. Ctrl-C abandons the one being typed."""
     editor: PromptSession[str] = PromptSession(
-        "blisp> ",
+        prompt,
         multiline=True,
-        prompt_continuation="   ... ",
-        key_bindings=_enter_when_whole(),
-        history=_history(),
-        completer=NameCompleter(session, commands),
+        prompt_continuation="... ".rjust(len(prompt)),
+        key_bindings=_enter_when_whole(goes_on),
+        history=_history(history_file),
+        completer=completer,
         complete_while_typing=False,
         output=create_output(sys.stderr),
     )
@@ -60,12 +66,12 @@ def typed_inputs(session: Session, commands: Iterable[str]) -> Iterator[str]:
             return
 
 
-def _enter_when_whole() -> KeyBindings:
+def _enter_when_whole(goes_on: Callable[[str], bool]) -> KeyBindings:
     bindings = KeyBindings()
 
     @bindings.add("enter")
     def enter(event: KeyPressEvent) -> None:
-        if is_unfinished(event.current_buffer.text):
+        if goes_on(event.current_buffer.text):
             event.current_buffer.newline()
         else:
             event.current_buffer.validate_and_handle()
@@ -73,10 +79,10 @@ def _enter_when_whole() -> KeyBindings:
     return bindings
 
 
-def _history() -> History:
+def _history(name: str) -> History:
     try:
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
-        path = state / "baremetalisp" / "history"
+        path = state / "baremetalisp" / name
         path.parent.mkdir(parents=True, exist_ok=True)
         os.close(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600))
     except (OSError, RuntimeError):

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, tzinfo
 from decimal import Decimal
 from typing import Final, NamedTuple, TypeAlias
@@ -73,8 +73,17 @@ def to_csv(table: Table) -> bytes:
     if table.devices:
         rows = [[device, *row] for device, row in zip(table.devices, rows, strict=True)]
         header.insert(0, "device")
+    return csv_bytes(map(csv_field, row) for row in ([header, *rows] if table.columns else rows))
+
+
+def kept_as_text(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would take for anything but text."""
+    return f"'{text}" if _NOT_TEXT_TO_A_SPREADSHEET.match(text) else text
+
+
+def csv_bytes(rows: Iterable[Iterable[str]]) -> bytes:
     buffer = io.StringIO()
-    csv.writer(buffer).writerows(map(_field, row) for row in ([header, *rows] if table.columns else rows))
+    csv.writer(buffer).writerows(rows)
     text = buffer.getvalue()
     # Without the mark, Excel reads UTF-8 as a legacy code page.
     return text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
@@ -130,7 +139,7 @@ def _cell(value: object, decimals: int) -> Cell:
     return FUNCTION.name if value == FUNCTION else to_source(value)
 
 
-def _field(cell: Cell) -> str:
+def csv_field(cell: Cell) -> str:
     match cell:
         case None:
             return ""
@@ -142,4 +151,4 @@ def _field(cell: Cell) -> str:
             return to_source(cell)
         case Moment():
             return str(cell)
-    return f"'{cell}" if _NOT_TEXT_TO_A_SPREADSHEET.match(cell) else cell
+    return kept_as_text(cell)

@@ -50,7 +50,7 @@ class Exports(NamedTuple):
         if self.plot is not None:
             from baremetalisp.tools.plot import draw
 
-            write_atomically(self.plot, draw(table, _image_format(self.plot), printable))
+            write_atomically(self.plot, draw(table, image_format(self.plot), printable))
 
 
 def export_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -83,20 +83,20 @@ def export_options(command: Callable[..., None]) -> Callable[..., None]:
         if (names or decimals) and not exports.wanted:
             raise click.UsageError("--columns and --decimals go with --csv or --plot.")
         if plot is not None:
-            _check_can_plot(plot)
+            check_can_plot(plot)
         command(exports=exports, **rest)
 
     return with_exports
 
 
-def _image_format(path: Path) -> str:
+def image_format(path: Path) -> str:
     return path.suffix.lower().removeprefix(".")
 
 
-def _check_can_plot(path: Path) -> None:
+def check_can_plot(path: Path) -> None:
     from importlib.util import find_spec
 
-    if _image_format(path) not in ("png", "svg"):
+    if image_format(path) not in ("png", "svg"):
         raise BLispError("input", f"cannot plot to {path}: its name must end in .png or .svg")
     if find_spec("matplotlib") is None:
         raise BLispError("input", "--plot needs Matplotlib", hint="pip install 'baremetalisp[plot]'")

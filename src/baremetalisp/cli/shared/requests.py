@@ -32,7 +32,10 @@ class Printed(Protocol):
 
 
 class RequestCommand(click.Command):
-    """A command whose EXPR may be a negative number, which Click alone would take for an option."""
+    """A command whose EXPR may be a negative number, or start with SQL's `--` comment.
+
+    Click alone would take either for an option.
+    """
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         takes_value = {
@@ -44,7 +47,7 @@ class RequestCommand(click.Command):
         for index, argument in enumerate(args):
             if (
                 "--" not in args
-                and re.match(r"-\d", argument)
+                and re.match(r"-\d|--[^=]*\s", argument)
                 and not (index and args[index - 1] in takes_value)
             ):
                 return super().parse_args(ctx, [*args[:index], *args[index + 1 :], "--", argument])
@@ -54,15 +57,13 @@ class RequestCommand(click.Command):
 def _keep_parameters(context: click.Context, option: click.Parameter, settings: tuple[str, ...]) -> None:
     parameters = context.meta.setdefault(_PARAMETERS, {})
     for setting in settings:
-        from baremetalisp.libraries.linker.parameters import parse_parameter
-
         name, equals, literal = setting.partition("=")
         name = name.strip()
         if not equals:
             raise BLispError("input", f"--set {setting} has no value", hint="write --set NAME=VALUE")
         if name in parameters:
             raise BLispError("input", f"--set gives {name} twice", hint="leave one out")
-        parameters[name] = parse_parameter(name, literal, f"--set {name}")
+        parameters[name] = literal
 
 
 def _keep_time_zone(context: click.Context, option: click.Parameter, name: str | None) -> None:
@@ -72,7 +73,10 @@ def _keep_time_zone(context: click.Context, option: click.Parameter, name: str |
         context.meta[_TIME_ZONE] = load_zone(name)
 
 
-def time_zone_option(command: F) -> F:
+def time_zone_option(
+    command: F,
+    help: str = "A zone, such as Europe/Berlin: a request's `zone`, and that of the dates in CSV and plots.",
+) -> F:
     """Add --time-zone, for `chosen_time_zone`, unless the command has it already."""
     if any("--time-zone" in option.opts for option in getattr(command, "__click_params__", [])):
         return command
@@ -81,12 +85,12 @@ def time_zone_option(command: F) -> F:
         metavar="IANA",
         expose_value=False,
         callback=_keep_time_zone,
-        help="A zone, such as Europe/Berlin: a request's `zone`, and that of the dates in CSV and plots.",
+        help=help,
     )(command)
 
 
-def parameter_options(command: F) -> F:
-    """Add --set and --time-zone, for `chosen_parameters`."""
+def set_option(help: str) -> Callable[[F], F]:
+    """Make --set, for `chosen_settings`."""
     return click.option(
         "--set",
         metavar="NAME=VALUE",
@@ -94,8 +98,13 @@ def parameter_options(command: F) -> F:
         multiple=True,
         expose_value=False,
         callback=_keep_parameters,
-        help="Bind a name to a literal, as in --set series='\"temp\"'. It can be repeated.",
-    )(time_zone_option(command))
+        help=f"{help} It can be repeated.",
+    )
+
+
+def parameter_options(command: F) -> F:
+    """Add --set and --time-zone, for `chosen_parameters`."""
+    return set_option("Bind a name to a literal, as in --set series='\"temp\"'.")(time_zone_option(command))
 
 
 def chosen_time_zone() -> tzinfo | None:
@@ -103,9 +112,18 @@ def chosen_time_zone() -> tzinfo | None:
     return zone
 
 
+def chosen_settings() -> dict[str, str]:
+    """Return each --set of the running command, as it was typed."""
+    return dict(click.get_current_context().meta.get(_PARAMETERS, {}))
+
+
 def chosen_parameters() -> dict[str, object]:
-    """Return what the running command's --set and --time-zone bind."""
-    parameters: dict[str, object] = dict(click.get_current_context().meta.get(_PARAMETERS, {}))
+    """Return what the running command's --set and --time-zone bind in BLisp."""
+    parameters: dict[str, object] = {}
+    for name, literal in chosen_settings().items():
+        from baremetalisp.libraries.linker.parameters import parse_parameter
+
+        parameters[name] = parse_parameter(name, literal, f"--set {name}")
     if (zone := chosen_time_zone()) is not None:
         from baremetalisp.libraries.linker.parameters import parameter
 
