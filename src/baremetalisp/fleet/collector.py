@@ -4,10 +4,11 @@ import hashlib
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from pathlib import Path
-from typing import Any, Final, TypeVar
+from typing import TYPE_CHECKING, Any, Final, TypeVar
 
 from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
@@ -34,6 +35,9 @@ from baremetalisp.owner.results import check_api
 from baremetalisp.owner.times import ExactTime
 from baremetalisp.secure.lang.limits import DEFAULT_FUEL
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
+
+if TYPE_CHECKING:
+    from baremetalisp.sql.result import Table
 
 T = TypeVar("T")
 
@@ -250,6 +254,30 @@ class Fleet:
         """
         change = Delete(series, since=since, until=until)
         return self.change(change, timeout=timeout, progress=progress, expire=expire, serial=serial)
+
+    def sql(
+        self,
+        query: str,
+        *,
+        time_zone: str | tzinfo | None = "UTC",
+        parameters: Sequence[object] | Mapping[str, object] | None = None,
+        tables: Mapping[str, object] | None = None,
+        fetch: bool = False,
+        partial: bool = False,
+        timeout: float = DEFAULT_TIMEOUT,
+        progress: Callable[[str, int, int], None] | None = None,
+        **options: Any,
+    ) -> "Table":
+        """Answer one statement over all the devices, as `Device.sql` does on one.
+
+        A silent or failed device raises an error, unless `partial` lets the result name it in `left_out`.
+        `progress` is called with a stage's name, how many devices have answered in it, and how many may.
+        """
+        from baremetalisp.sql.databases import WholeFleet
+        from baremetalisp.sql.options import Options
+
+        chosen = Options(time_zone, parameters, tables, fetch=fetch, partial=partial, **options)
+        return WholeFleet(self, timeout).run(query, chosen, progress)
 
     def change(
         self,

@@ -26,11 +26,14 @@ from baremetalisp.secure.wire import messages, replies
 from baremetalisp.secure.wire.messages import DEFAULT_REPLY_SIZE
 
 if TYPE_CHECKING:
+    from datetime import tzinfo
+
     from baremetalisp.host.reading import SeriesReadings
     from baremetalisp.host.replacing import Replacing
     from baremetalisp.libraries import Program
     from baremetalisp.owner import Change, DevicePublicKey, OwnerKey, OwnerPublicKey, Sharing
     from baremetalisp.owner.times import ExactTime
+    from baremetalisp.sql.result import Table
 
 StrPath = str | os.PathLike[str]
 
@@ -45,6 +48,7 @@ class Device:
     """
 
     def __init__(self, link: Link) -> None:
+        self.name = "device"  # in SQL's column `device`. One that has a folder takes the folder's name.
         self._link = link
         self._client = Client(link)
         self._warned: set[str] = set()
@@ -142,6 +146,7 @@ class Device:
             cls._launch(backend, Setup(new.begin(), module, api=provision.api), console) as device,
         ):
             device._client.key = device._link.ask(provision, replies.Info).device_key
+            device.name = os.path.basename(os.path.abspath(folder))
             new.finish(Settings(backend, device._client.key, module), device.public_key.pem())
             return device
 
@@ -158,6 +163,7 @@ class Device:
         with cls._launch(backend, Setup(lock_flash(path), module), console) as device:
             device._client.key = device._client.info().device_key
             check_key(path, settings, device._client.key)
+            device.name = os.path.basename(os.path.abspath(path))
             return device
 
     @classmethod
@@ -285,6 +291,29 @@ class Device:
             reply_time=reply_time,
             encrypt=encrypt,
         )
+
+    def sql(
+        self,
+        query: str,
+        key: OwnerKey | None = None,
+        *,
+        time_zone: str | tzinfo | None = "UTC",
+        parameters: Sequence[object] | Mapping[str, object] | None = None,
+        tables: Mapping[str, object] | None = None,
+        fetch: bool = False,
+        **options: Any,
+    ) -> Table:
+        """Answer one statement of DuckDB's SQL. Each series is a table of `device`, `time` and `value`.
+
+        `parameters` fill in `?` or `$name`, and `tables` has DataFrames or CSV files to join. What the device
+        cannot run is refused, unless `fetch` lets the readings come here, sealed. The other options are
+        `define`, `fuel`, `reply_size`, `allow_retries`, `reply_time` and `encrypt`.
+        """
+        from baremetalisp.sql.databases import OpenDevice
+        from baremetalisp.sql.options import Options
+
+        chosen = Options(time_zone=time_zone, parameters=parameters, tables=tables, fetch=fetch, **options)
+        return OpenDevice(self, None if key is None else arguments.private_key(key)).run(query, chosen)
 
     def types(
         self, source: str | bytes | Program, *, values: Mapping[str, object] | None = None
