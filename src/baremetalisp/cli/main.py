@@ -20,6 +20,7 @@ from baremetalisp.errors import BLispError
 # A command's module is imported only when it runs, which keeps `blisp eval` quick. Help keeps this order.
 COMMANDS: Final = {
     "demo": "demo:demo",
+    "sql": "sql:sql",
     "eval": "evaluate:evaluate",
     "repl": "evaluate:repl",
     "check": "check:check",

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from baremetalisp.cli.commands import changes
+from baremetalisp.cli.commands import changes, sql
 from baremetalisp.cli.commands.watch import watch
 from baremetalisp.cli.shared import options, signing
-from baremetalisp.cli.shared.broker import broker_options
+from baremetalisp.cli.shared.broker import broker_options, showing_log
 from baremetalisp.cli.shared.csv_plot import Exports, export_options
 from baremetalisp.cli.shared.fleet_output import (
     report_answers,
@@ -31,6 +31,7 @@ from baremetalisp.cli.shared.requests import (
     source_options,
 )
 from baremetalisp.cli.shared.sources import read_api
+from baremetalisp.cli.shared.sql_output import file_options
 from baremetalisp.libraries import Program
 
 if TYPE_CHECKING:
@@ -139,6 +140,27 @@ def run(
     elif combine is None and outcome.results:
         exports.write_by_device({name: result.text for name, result in outcome.results.items()})
     finish(status)
+
+
+@fleet.command("sql", cls=RequestCommand)
+@sql.statement_options
+@options.key_option()
+@fleet_options
+@_timeout_option
+@click.option(
+    "--partial", is_flag=True, help="Answer without the devices that are silent or fail, and name them."
+)
+@sql.asking_options
+@file_options
+def ask_sql(enrolled: Fleet, timeout: float, **rest: Any) -> None:
+    """Ask all the devices in SQL, as one database.
+
+    Each sends only its part of the answer. With no statement, this is a prompt.
+    """
+    from baremetalisp.sql.databases import WholeFleet
+
+    with showing_log():
+        sql.ask(WholeFleet(enrolled, timeout), **rest)
 
 
 @fleet.command("status")

@@ -1,0 +1,1 @@
+"""Shows the results of SQL, and reads statements at a terminal."""
