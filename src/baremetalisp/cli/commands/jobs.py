@@ -1,9 +1,10 @@
 """A signed job's three steps, which may be on separate machines, and updates."""
 
 from pathlib import Path
-from typing import IO, Final
+from typing import IO, Any, Final
 
 import click
+from click.core import ParameterSource
 
 from baremetalisp.cli.shared import options, signing
 from baremetalisp.cli.shared.csv_plot import Exports, export_options
@@ -19,6 +20,9 @@ from baremetalisp.cli.shared.requests import (
     source_options,
 )
 from baremetalisp.cli.shared.sources import read_api
+from baremetalisp.cli.shared.sql_input import read_sql
+from baremetalisp.cli.shared.sql_output import QUESTION_START, Files, parquet_option, show_table, sql_answer
+from baremetalisp.cli.shared.sql_questions import compile_sql, name_of_device, question_options
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.libraries import Program
@@ -60,6 +64,7 @@ _SIGNED_PREFIX: Final = b"\xd2\x84"
     help="The oldest release of the devices and their APIs. From 3 on, libraries put late readings in order.",
 )
 @signing.serial_option
+@question_options
 @options.json_option
 def sign(
     expression: str | None,
@@ -76,17 +81,37 @@ def sign(
     once: bool,
     for_release: int,
     serial: int | None,
+    is_sql: bool,
+    explain: bool,
     out: Output,
+    **for_sql: Any,
 ) -> None:
-    """Sign a request as a job.
+    """Sign a request as a job. It is BLisp, or with --sql one SELECT.
 
     A job that changes a device, gets private answers or is encrypted must be signed --for that device.
     With --to or --clear it is an approved question, which anyone may submit again and again,
     unless it is signed with --once.
     """
+    if not is_sql and (explain or any(for_sql.values())):
+        raise click.UsageError("--table, --define, --states, --device and --explain go with --sql.")
+    source = read_sql(expression, file) if is_sql else read_request(expression, file)
+    key = signing.load_key(key_file)
+    if is_sql:
+        name = None if addressee is None else name_of_device(addressee)
+        limits = {"fuel": _if_given("fuel", fuel), "reply_size": _if_given("reply_size", reply_size)}
+        question = compile_sql(source, key, name, for_release, **for_sql, **limits)
+        if question.must_encrypt and addressee is None:
+            message = "a job that holds your own tables is encrypted, which needs the device's public key"
+            raise BLispError("input", message, hint="sign it with --for DEVICE.pub")
+        text, fuel, reply_size = question.source, question.fuel, question.reply_size
+        encrypt = encrypt or question.must_encrypt
+        if explain:
+            out.result({"explanation": question.explanation}, question.explanation.rstrip())
+    else:
+        text = _text_for(source, for_release)
     job = sign_job(
-        _text_for(read_request(expression, file), for_release),
-        signing.load_key(key_file),
+        text,
+        key,
         fuel=fuel,
         reply_size=reply_size,
         device=None if addressee is None else DevicePublicKey.load(addressee),
@@ -99,7 +124,13 @@ def sign(
     )
     signing.write_signed(out, output, job, "job")
     if to is not None or clear:
-        _advise_on_approval(reply_time, once)
+        _advise_on_approval(reply_time, once, "`HAVING count(*) = N`" if is_sql else "`(complete n reducer)`")
+
+
+def _if_given(option: str, value: int) -> int | None:
+    """Return None for a default, which suits BLisp. SQL works out its own."""
+    source = click.get_current_context().get_parameter_source(option)
+    return None if source is ParameterSource.DEFAULT else value
 
 
 def _text_for(source: Source, release: int) -> str:
@@ -110,16 +141,16 @@ def _text_for(source: Source, release: int) -> str:
     return source.text if in_order is None or release < 3 else in_order.text
 
 
-def _advise_on_approval(reply_time: int | None, once: bool) -> None:
+def _advise_on_approval(reply_time: int | None, once: bool, guard: str) -> None:
     if once:
         note(
             "note: whoever submits this question chooses when, so a total may cover just one reading."
-            " `(complete n reducer)` answers only when a period has all its readings."
+            f" {guard} answers only when a period has all its readings."
         )
     else:
         note(
             "warning: anyone may repeat this question as readings arrive or expire, and two totals that"
-            " differ by one reading give that reading away. Use `(complete n reducer)` in it, and sign it"
+            f" differ by one reading give that reading away. Use {guard} in it, and sign it"
             " with --once --for DEVICE.pub."
         )
     note(
@@ -151,11 +182,13 @@ def submit(
     if output is None and not is_clear and ("fuel" in fields or "version" in fields):
         raise click.UsageError("Missing option '-o' / '--output': the result is sealed, and must be kept.")
     with Device.open(folder, backend, console=console) as device:
-        result, sender = device.submit(signed), device.public_key
+        result, sender, name = device.submit(signed), device.public_key, device.name
     if output is not None:
         write_atomically(output, result)
     if is_clear:
-        finish(_report(out, open_result(result, None, sender, job=signed), None))
+        opened = open_result(result, None, sender, job=signed)
+        if not _show_sql(out, opened, name, Files()):
+            finish(_report(out, opened, None))
     elif output is None:
         out.done({}, "The device has taken it.")
     elif str(output) != STANDARD_STREAM:
@@ -176,6 +209,7 @@ def submit(
 @signing.expect_api_option
 @options.json_option
 @export_options
+@parquet_option
 def open_sealed(
     result: Path,
     key_file: Path | None,
@@ -184,6 +218,7 @@ def open_sealed(
     expect_api: Path | None,
     out: Output,
     exports: Exports,
+    parquet: Path | None,
 ) -> None:
     """Check and open a result, and say which API computed it.
 
@@ -197,14 +232,32 @@ def open_sealed(
         check_api(opened.api_hash, signing.installed_api(expect_api, opened.api_hash))
     if not out.as_json:
         note(f"Computed by {signing.api_name(opened.api_hash)}.")
+    if _show_sql(out, opened, name_of_device(sender), Files(exports.csv, parquet, exports.plot)):
+        if exports.columns or exports.decimals or exports.zone:
+            note("warning: the job's SQL has fixed the columns, units and zone, so those options are unused.")
+        return
     finish(_report(out, opened, source))
+    if parquet is not None:
+        raise BLispError("input", "--parquet needs the result of a job from `sign --sql`", hint="use --csv")
     if opened.answers:
         exports.write(opened.answers[-1].text)
+
+
+def _show_sql(out: Output, opened: OpenedResult, device_name: str, files: Files) -> bool:
+    """Show the result as a table and return True, if it is the answer to SQL."""
+    if opened.error is not None or not opened.answers:
+        return False
+    table = sql_answer(opened.answers[-1].text, device_name)
+    if table is not None:
+        show_table(out, table, files, {"api": opened.api_hash.hex()})
+    return table is not None
 
 
 def _report(out: Output, opened: OpenedResult, source: Source | None) -> int:
     """Print each answer and then the error, if there is one. Returns the exit status."""
     api = opened.api_hash.hex()
+    if opened.error is not None and source is not None and source.text.startswith(QUESTION_START):
+        opened.error.line = opened.error.column = None  # The place is in BLisp that nobody wrote.
     for answer in opened.answers:
         record = result_record(answer) | {"api": api}
         if not opened.has_fuel:

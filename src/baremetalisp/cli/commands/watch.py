@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import io
 import os
 import re
 import sys
 import threading
 from contextlib import suppress
+from csv import reader
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
@@ -21,14 +23,17 @@ from baremetalisp.cli.shared.files import is_stream, read_bytes
 from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, error_record, finish, note
 from baremetalisp.cli.shared.requests import chosen_time_zone, time_zone_option
 from baremetalisp.cli.shared.running import stopping_gently, to_seconds
+from baremetalisp.cli.shared.sql_output import show_table, sql_answer
 from baremetalisp.errors import BLispError
 
 if TYPE_CHECKING:
     from baremetalisp.fleet import Broker
     from baremetalisp.fleet.watching import Report
+    from baremetalisp.sql.result import Table as SqlTable
     from baremetalisp.tools.table import Cell
 
 _LEADING_COLUMNS: Final = ("device", "report", "made", "state", "status")
+_LONGEST_HEADER: Final = 65_536
 _SILENT: Final = 4  # the exit status of a fleet's command when a device does not answer
 
 
@@ -108,9 +113,10 @@ def watch(
         nonlocal shown
         if names and report.stamp.name not in names:
             return
+        rows = _sql_rows(report)
         if table is not None:
-            table.add(report)
-        _print(out, report)
+            table.add(report, rows)
+        _print(out, report, rows)
         shown += 1
         if shown == count:
             watcher.stop()
@@ -131,7 +137,19 @@ def _made(report: Report) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
-def _print(out: Output, report: Report) -> None:
+def _sql_rows(report: Report) -> SqlTable | None:
+    """Return the table in the report of a SQL job. One device's bad answer must not end the watch."""
+    result = report.result
+    if result.error is not None or not result.answers:
+        return None
+    try:
+        return sql_answer(result.answers[-1].text, report.device)
+    except BLispError as error:
+        note(f"warning: {report.device}: report {report.stamp.name} is no table: {error.message}")
+        return None
+
+
+def _print(out: Output, report: Report, rows: SqlTable | None) -> None:
     stamp, result = report.stamp, report.result
     title = f"{report.device}: report {stamp.name} {stamp.number}"
     if report.why:
@@ -149,13 +167,17 @@ def _print(out: Output, report: Report) -> None:
         "job": result.job_hash.hex(),
         "api": result.api_hash.hex(),
     }
+    heading = f"{report.device}  {stamp.name}  {_made(report)}  {report.status}"
+    if rows is not None:
+        if not out.as_json:
+            out.result({}, heading)
+        show_table(out, rows, fields=origin)
+        return
     for answer in result.answers:
         record = {"text": answer.text, "type": answer.type} | (
             {"fuel": answer.fuel} if result.has_fuel else {}
         )
-        out.result(
-            record | origin, f"{report.device}  {stamp.name}  {_made(report)}  {report.status}  {answer.text}"
-        )
+        out.result(record | origin, f"{heading}  {answer.text}")
     if result.error is not None and out.as_json:
         out.record(error_record(result.error) | origin)
     elif result.error is not None:
@@ -171,26 +193,20 @@ class _Csv:
         self._columns = columns
         self._decimals = decimals
         self._zone = chosen_time_zone()
-        self._has_header = False
+        self._header: list[str] = []  # once this watch has written a row
 
-    def add(self, report: Report) -> None:
+    def add(self, report: Report, sql_rows: SqlTable | None) -> None:
         from baremetalisp.fleet.watching import REPEATED
-        from baremetalisp.tools.table import Table, tabulate_by_device, to_csv
+        from baremetalisp.tools.table import csv_bytes, csv_field
 
         result = report.result
         if report.status == REPEATED or result.error is not None or not result.answers:
             return
         try:
-            values = tabulate_by_device(
-                {"": result.answers[-1].text}, self._columns, self._decimals, self._zone
-            )
+            titles, values = self._of_value(report) if sql_rows is None else self._of_sql(sql_rows)
         except BLispError as error:
             note(f"warning: {report.device}: report {report.stamp.name} is not in the CSV: {error.message}")
             return
-        if not values.rows:
-            return
-        width = len(values.rows[0])
-        titles = self._columns or (["value"] if width == 1 else [f"value {n + 1}" for n in range(width)])
         leading: list[Cell] = [
             report.device,
             report.stamp.name,
@@ -198,20 +214,52 @@ class _Csv:
             Decimal(report.state),
             report.status,
         ]
-        rows = [[*leading, *row] for row in values.rows]
-        first = to_csv(Table([*_LEADING_COLUMNS, *titles], rows, []))
-        # Only the start of a file may have a byte-order mark.
-        later = to_csv(Table([], rows, [])).removeprefix(codecs.BOM_UTF8)
+        if rows := [[*map(csv_field, leading), *row] for row in values]:
+            # Only the start of a file may have a byte-order mark.
+            later = csv_bytes(rows).removeprefix(codecs.BOM_UTF8)
+            self._write(csv_bytes([[*_LEADING_COLUMNS, *titles], *rows]), later)
+            self._header = self._header or [*_LEADING_COLUMNS, *titles]
+
+    def _of_value(self, report: Report) -> tuple[list[str], list[list[str]]]:
+        from baremetalisp.tools.table import csv_field, tabulate_by_device
+
+        printed = {"": report.result.answers[-1].text}
+        rows = tabulate_by_device(printed, self._columns, self._decimals, self._zone).rows
+        width = len(rows[0]) if rows else 0
+        titles = self._columns or (["value"] if width == 1 else [f"value {n + 1}" for n in range(width)])
+        return list(map(csv_field, titles)), [list(map(csv_field, row)) for row in rows]
+
+    def _of_sql(self, table: SqlTable) -> tuple[list[str], list[list[str]]]:
+        from baremetalisp.tools.sql.formats import csv_rows
+        from baremetalisp.tools.table import csv_field
+
+        titles = list(map(csv_field, table.columns))
+        header = self._header_in_file() if self.is_file else self._header
+        if header and header != [*_LEADING_COLUMNS, *titles]:
+            raise BLispError(
+                "input", "its columns are not the file's. Watch each --report with its own --csv"
+            )
+        return titles, list(csv_rows(table))
+
+    def _header_in_file(self) -> list[str]:
+        """It is empty if the file has no whole line yet."""
+        try:
+            with self._path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+                start = file.read(_LONGEST_HEADER)
+        except OSError:
+            return []
+        return next(reader(io.StringIO(start, newline=""))) if "\n" in start else []
+
+    def _write(self, first: bytes, later: bytes) -> None:
         try:
             if self.is_file:
                 _append_whole(self._path, first, later)
             else:
-                self._write_to_stream(later if self._has_header else first)
+                self._write_to_stream(later if self._header else first)
         except BrokenPipeError:
             raise
         except OSError as error:
             raise BLispError("input", f"cannot write {self._path}: {error.strerror}") from None
-        self._has_header = True
 
     def _write_to_stream(self, data: bytes) -> None:
         if str(self._path) == STANDARD_STREAM:
