@@ -18,9 +18,22 @@ def household_answers():
     return f"'({' '.join(str(int(each)) for each in months)})", str(rows[-1][1] < 45).lower(), warm_days
 
 
-def test_the_demo_shows_listing_5_a_sealed_answer_and_a_household(backend):
+def monthly_rows():
+    with SEATTLE.open() as file:
+        rows = [(int(row["date"][5:7]), float(row["temp"])) for row in csv.DictReader(file)]
+    months = {month: [temp for each, temp in rows if each == month] for month in range(1, 13)}
+    return [
+        [month, round(sum(temps) / len(temps), 1), max(temps), sum(temp > 70 for temp in temps)]
+        for month, temps in months.items()
+    ]
+
+
+def test_the_demo_shows_sql_its_blisp_listing_5_a_sealed_answer_and_a_household(backend):
     shown = succeed("demo", "--backend", backend).out
     totals, relay, warm_days = household_answers()
+    sql, blisp = shown.split("\n3. ")[0].split("\n2. ")
+    assert [list(map(float, line.split())) for line in sql.splitlines()[-12:]] == monthly_rows()
+    assert "(fold-" not in sql and blisp.count("(fold-") >= 2
     assert "\n8\n" in shown and "\n5\n" in shown
     assert re.findall(r"^error\[(\w+)", shown, re.M) == ["effect", "effect", "name", "verification", "denied"]
     assert "8759 readings, sum 455713.5, maximum 75.9, 452 above 70\n" in shown
@@ -32,7 +45,9 @@ def test_the_demo_shows_listing_5_a_sealed_answer_and_a_household(backend):
 
 
 def test_the_demo_in_json_has_one_line_for_each_request():
-    verdicts = [line.get("text") or line["error"] for line in succeed("demo", "--json").records]
+    table, *lines = succeed("demo", "--json").records
+    assert table["rows"] == monthly_rows()
+    verdicts = [line.get("text") or line["error"] for line in lines]
     totals, relay, _ = household_answers()
-    assert verdicts[:6] == ["8", "5", "effect", "effect", "name", "[8759 4557135 759 452]"]
+    assert verdicts[:6] == ["[8759 4557135 759 452]", "8", "5", "effect", "effect", "name"]
     assert verdicts[6:9] + verdicts[11:] == [totals, "verification", relay, "denied"]

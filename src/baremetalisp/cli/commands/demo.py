@@ -1,4 +1,4 @@
-"""`blisp demo`: the paper's listing 5, a sealed question about real readings, and then sharing them."""
+"""`blisp demo`: SQL on real readings, the BLisp behind it, the paper's listing 5, and then sharing."""
 
 import tempfile
 from decimal import Decimal
@@ -12,6 +12,7 @@ from baremetalisp.cli.shared import options
 from baremetalisp.cli.shared.diagnostics import Source, render
 from baremetalisp.cli.shared.output import Output, error_record
 from baremetalisp.cli.shared.requests import REQUEST, result_record
+from baremetalisp.cli.shared.sql_output import show_table
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.host.values import parse_value
@@ -20,6 +21,13 @@ from baremetalisp.owner import Grant, OwnerKey, open_result, sign_job
 from baremetalisp.secure.wire.replies import Answer
 
 READINGS: Final = Path(baremetalisp.__file__).with_name("data") / "seattle-temps.csv"
+
+MONTHS: Final = """\
+SELECT month(time) AS month, round(avg(value), 1) AS mean, max(value) AS highest,
+       count(*) FILTER (value > 70) AS warm_hours
+FROM temp GROUP BY 1 ORDER BY 1"""
+
+WARM_HOURS: Final = "SELECT count(*) FROM temp WHERE value > 70"
 
 LISTING_4: Final = """\
 (export callback-test (x) (IO (-> (Int) Int))
@@ -76,16 +84,31 @@ _SLOWER_REPLY_TIME: Final = 1500
 @options.json_option
 def demo(backend: str | None, out: Output) -> None:
     """Show the whole idea, on throw-away devices."""
-    _show_listing_5(out, backend)
+    from baremetalisp.tables.ingest import ingest_file
+    from baremetalisp.tables.options import Options
+
+    owner = OwnerKey.generate()
     with tempfile.TemporaryDirectory(prefix="blisp-demo-") as scratch:
-        readings = _show_sealed_query(out, backend, Path(scratch) / "device")
+        with Device.create(Path(scratch) / "seattle", owner.public, backend=backend) as device:
+            stored = ingest_file(device, READINGS, "temp", Options(column="temp", time="date"))
+            _show_sql(out, device, owner)
+            _show_blisp(out, device, owner, stored.decimals)
+            readings = device.read("temp", owner)
+        _show_listing_5(out, backend)
         _show_household(out, backend, Path(scratch) / "household", readings)
+
+
+def _show_sql(out: Output, device: Device, owner: OwnerKey) -> None:
+    _heading(out, "1. SQL on readings that stay where they are")
+    _say(out, f"The {device.backend} backend: {device.info()['protection']}")
+    _say(out, "A new device stores Seattle's hourly temperatures of 2010 (°F, from NOAA), encrypted.")
+    _say(out, "Its owner asks this. It runs on the device, and only the owner can open the answer:", MONTHS)
+    show_table(out, device.sql(MONTHS, owner))
 
 
 def _show_listing_5(out: Output, backend: str | None) -> None:
     with Device.start(LISTING_4, backend) as device:
-        _heading(out, "1. An API that takes programs")
-        _say(out, f"The {device.backend} backend: {device.info()['protection']}")
+        _heading(out, "\n3. An API that takes programs")
         _say(out, "The service loads this API file (the paper's listing 4):", LISTING_4)
         _say(out, "The normal world sends it source text (listing 5), which it checks before running any:")
         for request in LISTING_5:
@@ -97,39 +120,36 @@ def _show_listing_5(out: Output, backend: str | None) -> None:
                 _show_refusal(out, outcome.error, Source(REQUEST, request))
 
 
-def _show_sealed_query(out: Output, backend: str | None, folder: Path) -> list[tuple[int, int]]:
-    """Show the owner's own question, and return the readings."""
-    from baremetalisp.tables.ingest import ingest_file
-    from baremetalisp.tables.options import Options
+def _show_blisp(out: Output, device: Device, owner: OwnerKey, decimals: int) -> None:
+    from baremetalisp.sql.databases import OpenDevice
+    from baremetalisp.sql.options import Options
 
-    _heading(out, "\n2. A sealed answer about real readings")
-    owner = OwnerKey.generate()
-    with Device.create(folder, owner.public, backend=backend) as device:
-        stored = ingest_file(device, READINGS, "temp", Options(column="temp", time="date"))
-        _say(out, "A new device stores Seattle's hourly temperatures of 2010 (°F, from NOAA), encrypted.")
-        _say(out, "Its owner signs this query, and the normal world injects it:", QUERY)
-        job = sign_job(QUERY, owner, device=device.public_key)
-        sealed = device.submit(job)
-        middle = sealed[len(sealed) // 2 :][:_SHOWN_BYTES]
-        _say(
-            out,
-            f"The normal world holds only ciphertext: {len(sealed)} signed bytes, whatever the answer.",
-            f"… {middle.hex(' ', 4)} …",
-        )
-        opened = open_result(sealed, owner, device.public_key, job=job)
-        readings = device.read("temp", owner)
+    _heading(out, "\n2. The BLisp behind it")
+    _say(out, "The device knows no SQL. The asker's machine compiles it to BLisp, as `--explain` shows for:")
+    _say(out, f"\n    {WARM_HOURS}", OpenDevice(device, owner).explain(WARM_HOURS, Options()).rstrip())
+    _say(
+        out, "BLisp can be written by hand too. The owner signs this, and the normal world injects it:", QUERY
+    )
+    job = sign_job(QUERY, owner, device=device.public_key)
+    sealed = device.submit(job)
+    middle = sealed[len(sealed) // 2 :][:_SHOWN_BYTES]
+    _say(
+        out,
+        f"The normal world holds only ciphertext: {len(sealed)} signed bytes, whatever the answer.",
+        f"… {middle.hex(' ', 4)} …",
+    )
+    opened = open_result(sealed, owner, device.public_key, job=job)
     if opened.error is not None:
         raise opened.error
     [answer] = opened.answers
     count, total, highest, warm = parse_value(answer.text)
-    total, highest = (Decimal(units).scaleb(-stored.decimals) for units in (total, highest))
+    total, highest = (Decimal(units).scaleb(-decimals) for units in (total, highest))
     _say(out, "The owner checks the device's signature, and opens it with the owner's key:", answer.text)
     out.result(result_record(answer), f"{count} readings, sum {total}, maximum {highest}, {warm} above 70")
-    return readings
 
 
 def _show_household(out: Output, backend: str | None, folder: Path, readings: list[tuple[int, int]]) -> None:
-    _heading(out, "\n3. One household and three parties")
+    _heading(out, "\n4. One household and three parties")
     owner, thermometer = OwnerKey.generate(), OwnerKey.generate()
     with Device.create(folder, owner.public, backend=backend) as device:
         device.change(Grant(thermometer.public, append="temp"), owner)
