@@ -17,7 +17,8 @@ from baremetalisp import Device
 from baremetalisp.cli.shared import sql_progress
 
 DAYS = 'SELECT time::DATE AS day, sum(value) AS kwh FROM "use" GROUP BY 1 ORDER BY 1'
-BY_STATE = 'SELECT value AS "=state", count(*) AS n FROM pump GROUP BY 1 ORDER BY 1'
+BY_STATE = """SELECT CASE WHEN value < 1 THEN '=1+1' WHEN value = 1 THEN 'RUN' ELSE '$x$' END AS "=state",
+    count(*) AS n FROM "use" WHERE value < 2 GROUP BY 1 ORDER BY 1"""
 
 
 @pytest.fixture
@@ -135,7 +136,7 @@ def test_parameters_are_data(ask):
         (["SELECT $a"], "give --set a=VALUE"),
         (["SELECT 1", "--set", "a=1"], "--set a is not used"),
         (["SELECT 1", "--table", "prices.csv"], "write --table prices=prices.csv"),
-        (["SELECT 1", "--table", "p=absent.csv"], "cannot read absent.csv"),
+        (["FROM p", "--table", "p=absent.csv"], "cannot read absent.csv"),
         (["SELECT 1", "--table", "p=p.csv", "--csv", "p.csv"], "also uses it for something else"),
         (["SELECT 1", "--explain", "--csv", "p.csv"], "--explain runs nothing"),
         (["SELECT 'a'", "--plot", "p.svg"], "no column holds numbers"),

@@ -143,8 +143,6 @@ def test_the_example_notebook_runs_and_draws(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     notebook = nbformat.read(EXAMPLES / "notebooks/fleet.ipynb", 4)
     nbformat.validate(notebook)
-    NotebookClient(
-        notebook, timeout=300, extra_arguments=["--transport=ipc", f"--ip={tmp_path}/kernel"]
-    ).execute()
+    NotebookClient(notebook, timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

@@ -12,14 +12,14 @@ from support.commands import spawn
 from baremetalisp import Device
 from baremetalisp.tools.sql.prompt import SqlCompleter, is_unfinished
 
-TABLES = {name: [("time", "TIMESTAMPTZ"), ("value", "DOUBLE")] for name in ("temp", "use", "Living room")}
+TABLES = {name: [("time", "TIMESTAMPTZ"), ("value", "DOUBLE")] for name in ("temp", "order", "Living room")}
 
 
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
         ("SELECT * FROM te", ["temp"]),
-        ("SELECT * FROM\n u", ['"use"']),
+        ("SELECT * FROM\n o", ['"order"']),
         ('DESCRIBE "living r', ['"Living room"']),
         ("SELECT time_w", ["time_weighted_avg"]),
         ("SELECT 1 QUALI", ["QUALIFY"]),

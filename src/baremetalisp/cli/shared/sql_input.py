@@ -116,7 +116,7 @@ def _value(text: str) -> object:
 
 def _parameter_names(statement: str) -> list[str]:
     """Each `?` is named by its number."""
-    from sqlglot.tokens import TokenType
+    from sqlglot import TokenType
 
     from baremetalisp.sql.parse import tokens_of
 

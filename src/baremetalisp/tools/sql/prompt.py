@@ -7,7 +7,7 @@ from typing import Final
 
 from prompt_toolkit.completion import CompleteEvent, Completer, Completion
 from prompt_toolkit.document import Document
-from sqlglot.tokens import TokenType
+from sqlglot import TokenType
 
 from baremetalisp.errors import BLispError
 from baremetalisp.sql.expressions import quoted_name
@@ -18,6 +18,8 @@ from baremetalisp.tools.prompt import edited_inputs
 Tables = Mapping[str, Sequence[tuple[str, str]]]
 
 _OWN_AGGREGATES: Final = ("increase", "peak_frequency", "time_weighted_avg")
+_RESERVED: Final = "reserved word"
+_ALSO_NAMES: Final = ("unreserved", "column_name")  # DuckDB's kinds of keyword that need no quotes
 _LAST_WORD: Final = re.compile(r'(?:(?<![\w"])"[^"]*|\w*)\Z')
 _BEFORE_A_TABLE: Final = re.compile(r"(?i)\b(from|join|describe)\s+\Z")
 _COMMAND: Final = re.compile(r"(?i)\s*[.:\\]?(q|quit|exit|help)\s*;?\s*")
@@ -71,19 +73,19 @@ def typed_statements(tables: Callable[[], Tables]) -> Iterator[str]:
 
 
 def _spelled(name: str) -> str:
-    is_plain = re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and _vocabulary().get(name.lower()) != "keyword"
-    return name if is_plain or name in ("time", "value", "count") else quoted_name(name)
+    is_plain = re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and _vocabulary().get(name.lower()) != _RESERVED
+    return name if is_plain else quoted_name(name)
 
 
 @cache
 def _vocabulary() -> dict[str, str]:
     """DuckDB's keywords and functions, and our own."""
     bench = Workbench("UTC")
-    keywords = bench.execute("SELECT keyword_name FROM duckdb_keywords() ORDER BY 1")
+    keywords = bench.execute("SELECT keyword_name, keyword_category FROM duckdb_keywords() ORDER BY 1")
     functions = bench.execute(
         "SELECT DISTINCT function_name FROM duckdb_functions()"
         " WHERE function_type IN ('scalar', 'aggregate', 'macro', 'window') ORDER BY 1"
     )
     named = [*_OWN_AGGREGATES, *(name for (name,) in functions if re.fullmatch(r"[a-z]\w*", name))]
-    words = {name: "keyword" for (name,) in keywords}
+    words = {name: "keyword" if kind in _ALSO_NAMES else _RESERVED for name, kind in keywords}
     return words | {name: "function" for name in named if name not in words}
