@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from baremetalisp.host.device import Device
 from baremetalisp.owner import OwnerKey
-from baremetalisp.sql import engine
 from baremetalisp.sql.catalog import Catalog
+from baremetalisp.sql.engine import explain, run
 from baremetalisp.sql.options import Options
 from baremetalisp.sql.result import Table
 from baremetalisp.sql.targets import DeviceTarget, FleetTarget
@@ -27,11 +27,11 @@ class Database(ABC):
 
     def run(self, statement: str, options: Options, progress: Progress | None = None) -> Table:
         with self._target(progress) as target:
-            return engine.run(statement, target, options)
+            return run(statement, target, options)
 
     def explain(self, statement: str, options: Options, progress: Progress | None = None) -> str:
         with self._target(progress) as target:
-            return engine.explain(statement, target, options)
+            return explain(statement, target, options)
 
     def catalog(self) -> Catalog:
         with self._target(None) as target:

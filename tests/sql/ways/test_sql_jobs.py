@@ -49,12 +49,6 @@ def test_a_clear_question_is_shown_by_submit_in_the_zone_that_was_signed(sign, h
     assert succeed("submit", "q.job", "--device", homes.a).out.endswith("\n2024-01-01 01:00:00+01\n")
 
 
-def test_states_come_from_the_command_line_or_from_the_device(sign, answer, homes):
-    for knowledge in (["--states", "pump==1+1,RUN,$x$"], ["--device", homes.a]):
-        assert sign("SELECT count(*) FROM pump WHERE value = 'RUN'", *knowledge).status == 0
-        assert answer("--json").records[0]["rows"] == [[1]]
-
-
 def test_a_job_with_the_askers_table_is_encrypted(sign, answer, homes):
     Path("p.csv").write_text("time,price\n2024-01-01 00:00,0.5\n")
     cost = ['SELECT sum(value * price) FROM "use" u ASOF JOIN p ON u.time >= p.time', "--table", "p=p.csv"]

@@ -98,8 +98,8 @@ def sign(
     key = signing.load_key(key_file)
     if is_sql:
         name = None if addressee is None else name_of_device(addressee)
-        limits = {"fuel": _if_given("fuel", fuel), "reply_size": _if_given("reply_size", reply_size)}
-        question = compile_sql(source, key, name, for_release, **for_sql | limits)
+        for_sql |= {"fuel": _if_given("fuel", fuel), "reply_size": _if_given("reply_size", reply_size)}
+        question = compile_sql(source, key, name, for_release, **for_sql)
         if question.must_encrypt and addressee is None:
             message = "a job that holds your own tables is encrypted, which needs the device's public key"
             raise BLispError("input", message, hint="sign it with --for DEVICE.pub")
