@@ -17,7 +17,7 @@ class PrebuiltHook(BuildHookInterface):
         from baremetalisp.host.backends.native import executable
         from baremetalisp.toolchain.assemble import prebuilt_images
 
-        for product in [executable(), *prebuilt_images()]:
+        for product in [executable(with_aes=False), executable(with_aes=True), *prebuilt_images()]:
             build_data["force_include"][str(product)] = f"baremetalisp/prebuilt/{product.name}"
         build_data["pure_python"] = False
         build_data["tag"] = f"py3-none-linux_{platform.machine()}"

@@ -30,6 +30,8 @@ int main(void) {
     CHECK(zig_hkdf_expand, expanded, key, plain);
     CHECK(zig_aead_seal, output, key, peer, plain, plain);
     CHECK(zig_aead_open, plain, key, peer, plain, output);
+    CHECK(zig_aegis_seal, output, key, peer, plain, plain);
+    CHECK(zig_aegis_open, plain, key, peer, plain, output);
     CHECK(zig_x25519_public, output, key);
     CHECK(zig_x25519_shared, output, key, peer);
     CHECK(zig_ed25519_public, output, key);

@@ -113,17 +113,17 @@ def _cached(source: Path, folder: Path, command: Sequence[str], text: bytes, out
     return output
 
 
-def _target_flags(target: Target) -> list[str]:
+def _target_flags(target: Target, features: str = "") -> list[str]:
     triple, processor = target.value
     return [
         "-target",
         triple,
-        f"-mcpu={processor}",
+        f"-mcpu={processor}{features}",
         *(["-mcmodel=medany"] if target is Target.BARE_RISCV64 else []),
     ]
 
 
-def _compile_zig(source: Path, folder: Path, target: Target, is_movable: bool) -> Path:
+def _compile_zig(source: Path, folder: Path, target: Target, is_movable: bool, features: str) -> Path:
     """The source may import only the standard library, since the cache would not see a change elsewhere."""
     options = ["-OReleaseFast", "-fPIC" if is_movable else "-fno-PIC"]
     options += [
@@ -133,7 +133,7 @@ def _compile_zig(source: Path, folder: Path, target: Target, is_movable: bool) -
         "-fdata-sections",
         "-fno-unwind-tables",
     ]
-    options += _target_flags(target)
+    options += _target_flags(target, features)
     return _cached(source, folder, [zig(), "build-obj", *options], source.read_bytes(), "-femit-bin=")
 
 
@@ -162,10 +162,12 @@ def compile_objects(
     flags: Sequence[str] = (),
     cache: Path | None = None,
     position_independent: bool = False,
+    zig_features: str = "",
 ) -> list[Path]:
     """Compile `.c`, `.S` and `.zig` files and the runtime to object files, in `folder` or in `cache`.
 
     `flags` come last, and so win. Code for a process is always position-independent.
+    `zig_features`, such as `+aes`, are what the `.zig` sources may use beyond the target's processor.
     """
     inputs = [*sources, *([_FREESTANDING] if target.is_bare else [])]
     if profile is Profile.HEAP:
@@ -179,7 +181,8 @@ def compile_objects(
 
     def compile_one(index: int, source: Path) -> Path:
         if source.suffix == ".zig":
-            return _compile_zig(source, cache or folder, target, position_independent or not target.is_bare)
+            is_movable = position_independent or not target.is_bare
+            return _compile_zig(source, cache or folder, target, is_movable, zig_features)
         if cache and source.suffix == ".c":
             # With its headers pasted in, the text is all that the object depends on.
             text = _run([*command, "-E", "-P", source]).encode()
@@ -201,6 +204,7 @@ def link(
     linker_script: Path | None = None,
     flags: Sequence[str] = (),
     cache: Path | None = None,
+    zig_features: str = "",
 ) -> None:
     """Compile `.c`, `.S` and `.zig` files and link them with the runtime.
 
@@ -211,7 +215,14 @@ def link(
         linking += ["-s"] if target.is_bare else ["-s", "-pie"]
     with tempfile.TemporaryDirectory() as scratch:
         objects = compile_objects(
-            sources, Path(scratch), target=target, profile=profile, mode=mode, flags=flags, cache=cache
+            sources,
+            Path(scratch),
+            target=target,
+            profile=profile,
+            mode=mode,
+            flags=flags,
+            cache=cache,
+            zig_features=zig_features,
         )
         # Zig builds its support library anew for each mode, and only ASan needs one of its own.
         linker = c_compiler(target, mode if mode is Mode.ASAN else Mode.RELEASE)

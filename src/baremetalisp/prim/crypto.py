@@ -1,7 +1,8 @@
 """Cryptographic primitives: `cryptography` under CPython, Zig's standard library when compiled.
 
 Each body imports what it needs, so that a device that never touches a key starts without it.
-Keys are 32 bytes, nonces 12 and signatures 64. Any other length is a bug, and raises `ValueError`.
+Keys are 32 bytes, nonces 12 and signatures 64, but AEGIS has 16 bytes of key and of nonce. Any other length
+is a bug, and raises `ValueError`.
 """
 
 from typing import Final
@@ -13,6 +14,9 @@ KEY_BYTES: Final = 32
 NONCE_BYTES: Final = 12
 TAG_BYTES: Final = 16
 SIGNATURE_BYTES: Final = 64
+AEGIS_KEY_BYTES: Final = 16
+AEGIS_NONCE_BYTES: Final = 16
+AEGIS_TAG_BYTES: Final = 32
 
 
 def sha256(data: bytes) -> bytes:
@@ -58,6 +62,31 @@ def aead_open(key: bytes, nonce: bytes, associated: bytes, sealed: bytes) -> byt
         return ChaCha20Poly1305(key).decrypt(nonce, sealed, associated)
     except InvalidTag:
         return None
+
+
+def aegis_seal(key: bytes, nonce: bytes, associated: bytes, plaintext: bytes) -> bytes:
+    """AEGIS-128L: the ciphertext, then the tag."""
+    from nacl.bindings import crypto_aead_aegis128l_encrypt
+
+    return crypto_aead_aegis128l_encrypt(plaintext, associated, nonce, key)
+
+
+def aegis_open(key: bytes, nonce: bytes, associated: bytes, sealed: bytes) -> bytes | None:
+    """None if `sealed` is not authentic, or is shorter than a tag."""
+    from nacl.bindings import crypto_aead_aegis128l_decrypt
+    from nacl.exceptions import CryptoError
+
+    if len(sealed) < AEGIS_TAG_BYTES:
+        return None
+    try:
+        return crypto_aead_aegis128l_decrypt(sealed, associated, nonce, key)
+    except CryptoError:
+        return None
+
+
+def has_aes_instructions() -> bool:
+    """Whether this code was compiled to use them. AEGIS works without, but is then the slower cipher."""
+    return False
 
 
 def x25519_public(secret: bytes) -> bytes:

@@ -1,5 +1,7 @@
 """The compiled service, in a child process under seccomp."""
 
+import contextlib
+import functools
 import hashlib
 import os
 from pathlib import Path
@@ -18,6 +20,9 @@ from baremetalisp.toolchain.cache import (
 
 START: Final = PACKAGE / "secure/platforms/process/start.c"
 
+# For each kind of processor, what the cipher needs in order to use its AES instructions.
+AES_FEATURES: Final = {"x86_64": ("aes", "avx"), "aarch64": ("aes",)}
+
 
 def connect(setup: Setup) -> Connection:
     return run(executable(setup.natives), setup)
@@ -28,8 +33,26 @@ def run(program: Path, setup: Setup) -> Connection:
     return ProcessConnection([str(program)], setup, image_hash, environment={})
 
 
-def executable(natives: Path | None = None, mode: str = "RELEASE") -> Path:
-    """`mode` names a member of `aot.build.Mode`, which is imported only if there is something to build."""
+@functools.cache
+def has_aes_instructions() -> bool:
+    """Whether this machine has them. `BLISP_NO_AES=1` makes it pass for one that does not."""
+    needed = AES_FEATURES.get(os.uname().machine)
+    if needed is None or os.environ.get("BLISP_NO_AES"):
+        return False
+    with contextlib.suppress(OSError), open("/proc/cpuinfo") as lines:
+        for line in lines:
+            if line.startswith(("flags", "Features")):
+                return set(needed) <= set(line.split())
+    return False
+
+
+def executable(natives: Path | None = None, mode: str = "RELEASE", with_aes: bool | None = None) -> Path:
+    """Return the service's program, which uses AES instructions if this machine has them.
+
+    `mode` names a member of `aot.build.Mode`, which is imported only if there is something to build.
+    """
+    uses_aes = has_aes_instructions() if with_aes is None else with_aes
+    features = "".join(f"+{name}" for name in AES_FEATURES.get(os.uname().machine, ()) if uses_aes)
 
     def build(output: Path) -> None:
         from baremetalisp.aot.build import Mode, Target, link
@@ -40,7 +63,14 @@ def executable(natives: Path | None = None, mode: str = "RELEASE") -> Path:
         )
         sources += [PRIMITIVE_BODIES / "process.c", START]
         with compiling():
-            link(sources, output, target=Target.host(), mode=Mode[mode], cache=cache_folder() / "zig")
+            link(
+                sources,
+                output,
+                target=Target.host(),
+                mode=Mode[mode],
+                cache=cache_folder() / "zig",
+                zig_features=features,
+            )
 
-    options = f"{os.uname().machine} {mode} {natives_option(natives)}"
+    options = f"{os.uname().machine}{features} {mode} {natives_option(natives)}"
     return cached_build("native-service", [*SERVICE_SOURCES, __file__], build, options)

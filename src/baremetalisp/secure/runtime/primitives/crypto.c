@@ -3,6 +3,7 @@
 #include "runtime.h"
 
 enum { HASH_BYTES = 32, KEY_BYTES = 32, NONCE_BYTES = 12, TAG_BYTES = 16, SIGNATURE_BYTES = 64 };
+enum { AEGIS_KEY_BYTES = 16, AEGIS_NONCE_BYTES = 16, AEGIS_TAG_BYTES = 32 };
 enum { MAX_EXPANSION = 255 * HASH_BYTES };
 
 static u8 *data_of(Value bytes) { return rt_span(bytes).data; }
@@ -53,6 +54,22 @@ Value prim_crypto_aead_open(Value key, Value nonce, Value associated, Value seal
     if (size < 0) return RT_NONE;
     return zig_aead_open(rt_span(plain), key_data, nonce_data, rt_span(associated), data_of(sealed)) ? plain : RT_NONE;
 }
+
+Value prim_crypto_aegis_seal(Value key, Value nonce, Value associated, Value plain) {
+    Value sealed = rt_bytes_new(rt_span(plain).size + AEGIS_TAG_BYTES);
+    const u8 *key_data = exactly(AEGIS_KEY_BYTES, key), *nonce_data = exactly(AEGIS_NONCE_BYTES, nonce);
+    return required(zig_aegis_seal(data_of(sealed), key_data, nonce_data, rt_span(associated), rt_span(plain)), sealed);
+}
+
+Value prim_crypto_aegis_open(Value key, Value nonce, Value associated, Value sealed) {
+    i64 size = rt_span(sealed).size - AEGIS_TAG_BYTES;
+    Value plain = rt_bytes_new(size < 0 ? 0 : size);
+    const u8 *key_data = exactly(AEGIS_KEY_BYTES, key), *nonce_data = exactly(AEGIS_NONCE_BYTES, nonce);
+    if (size < 0) return RT_NONE;
+    return zig_aegis_open(rt_span(plain), key_data, nonce_data, rt_span(associated), data_of(sealed)) ? plain : RT_NONE;
+}
+
+bool prim_crypto_has_aes_instructions(void) { return zig_has_aes_instructions(); }
 
 Value prim_crypto_x25519_public(Value secret) {
     Value public = rt_bytes_new(KEY_BYTES);

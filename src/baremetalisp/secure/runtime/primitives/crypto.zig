@@ -2,7 +2,8 @@
 
 const std = @import("std");
 
-const Aead = std.crypto.aead.chacha_poly.ChaCha20Poly1305;
+const Aegis = Sealing(std.crypto.aead.aegis.Aegis128L_256);
+const ChaCha = Sealing(std.crypto.aead.chacha_poly.ChaCha20Poly1305);
 const Ed25519 = std.crypto.sign.Ed25519;
 const Hkdf = std.crypto.kdf.hkdf.HkdfSha256;
 const Sha256 = std.crypto.hash.sha2.Sha256;
@@ -12,7 +13,6 @@ const X25519 = std.crypto.dh.X25519;
 pub const panic = std.debug.no_panic;
 
 const Key = [32]u8;
-const Nonce = [Aead.nonce_length]u8;
 const Signature = [Ed25519.Signature.encoded_length]u8;
 const Span = extern struct {
     start: [*]u8,
@@ -75,24 +75,44 @@ fn expand(output: Span, key: *const Key, info: Span) bool {
     return true;
 }
 
-export fn zig_aead_seal(sealed: [*]u8, key: *const Key, nonce: *const Nonce, associated: Span, plain: Span) bool {
-    return withWipedStack(symmetric_stack_bytes, seal, .{ sealed, key, nonce, associated, plain });
+fn Sealing(comptime Cipher: type) type {
+    return struct {
+        const Secret = *const [Cipher.key_length]u8;
+        const Nonce = *const [Cipher.nonce_length]u8;
+
+        fn seal(sealed: [*]u8, key: Secret, nonce: Nonce, associated: Span, plain: Span) bool {
+            const tag = sealed[plain.length..][0..Cipher.tag_length];
+            Cipher.encrypt(sealed[0..plain.length], tag, plain.slice(), associated.slice(), nonce.*, key.*);
+            return true;
+        }
+
+        fn open(plain: Span, key: Secret, nonce: Nonce, associated: Span, sealed: [*]u8) bool {
+            const tag = sealed[plain.length..][0..Cipher.tag_length];
+            const text = sealed[0..plain.length];
+            Cipher.decrypt(plain.slice(), text, tag.*, associated.slice(), nonce.*, key.*) catch return false;
+            return true;
+        }
+    };
 }
 
-fn seal(sealed: [*]u8, key: *const Key, nonce: *const Nonce, associated: Span, plain: Span) bool {
-    const tag = sealed[plain.length..][0..Aead.tag_length];
-    Aead.encrypt(sealed[0..plain.length], tag, plain.slice(), associated.slice(), nonce.*, key.*);
-    return true;
+export fn zig_aead_seal(sealed: [*]u8, key: ChaCha.Secret, nonce: ChaCha.Nonce, associated: Span, plain: Span) bool {
+    return withWipedStack(symmetric_stack_bytes, ChaCha.seal, .{ sealed, key, nonce, associated, plain });
 }
 
-export fn zig_aead_open(plain: Span, key: *const Key, nonce: *const Nonce, associated: Span, sealed: [*]u8) bool {
-    return withWipedStack(symmetric_stack_bytes, open, .{ plain, key, nonce, associated, sealed });
+export fn zig_aead_open(plain: Span, key: ChaCha.Secret, nonce: ChaCha.Nonce, associated: Span, sealed: [*]u8) bool {
+    return withWipedStack(symmetric_stack_bytes, ChaCha.open, .{ plain, key, nonce, associated, sealed });
 }
 
-fn open(plain: Span, key: *const Key, nonce: *const Nonce, associated: Span, sealed: [*]u8) bool {
-    const tag = sealed[plain.length..][0..Aead.tag_length];
-    Aead.decrypt(plain.slice(), sealed[0..plain.length], tag.*, associated.slice(), nonce.*, key.*) catch return false;
-    return true;
+export fn zig_aegis_seal(sealed: [*]u8, key: Aegis.Secret, nonce: Aegis.Nonce, associated: Span, plain: Span) bool {
+    return withWipedStack(symmetric_stack_bytes, Aegis.seal, .{ sealed, key, nonce, associated, plain });
+}
+
+export fn zig_aegis_open(plain: Span, key: Aegis.Secret, nonce: Aegis.Nonce, associated: Span, sealed: [*]u8) bool {
+    return withWipedStack(symmetric_stack_bytes, Aegis.open, .{ plain, key, nonce, associated, sealed });
+}
+
+export fn zig_has_aes_instructions() bool {
+    return std.crypto.core.aes.has_hardware_support;
 }
 
 export fn zig_x25519_public(public: *Key, secret: *const Key) bool {
