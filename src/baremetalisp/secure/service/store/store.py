@@ -25,7 +25,7 @@ from baremetalisp.secure.service.store.flash.header import (
 from baremetalisp.secure.service.store.flash.medium import FIRST_DATA_SECTOR, Medium, random_bytes
 from baremetalisp.secure.service.store.flash.replacement import finish_replacement
 from baremetalisp.secure.service.store.series.appender import Appender
-from baremetalisp.secure.service.store.series.keeping import keep_count, keep_seconds, trim
+from baremetalisp.secure.service.store.series.retention import keep_count, keep_seconds, trim
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST as AFTER_LATEST
 from baremetalisp.secure.service.store.series.rules import EARLIEST as EARLIEST
 from baremetalisp.secure.service.store.series.rules import MAX_DECIMALS as MAX_DECIMALS

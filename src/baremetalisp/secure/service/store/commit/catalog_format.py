@@ -3,7 +3,7 @@
 from typing import Final
 
 from baremetalisp.secure.service.store.commit.catalog import Catalog, Extent, LastReply, Series
-from baremetalisp.secure.service.store.commit.format_1 import decode_old_catalog
+from baremetalisp.secure.service.store.commit.older_formats import decode_old_catalog
 from baremetalisp.secure.service.store.encoding import Reader, Writer
 from baremetalisp.secure.service.store.flash.volume import (
     read_optional_place,

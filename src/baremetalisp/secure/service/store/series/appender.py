@@ -5,7 +5,7 @@ from baremetalisp.secure.service.store.commit.catalog import Catalog
 from baremetalisp.secure.service.store.commit.ledger import Ledger
 from baremetalisp.secure.service.store.faults import full
 from baremetalisp.secure.service.store.series.batch import Batch
-from baremetalisp.secure.service.store.series.keeping import trim
+from baremetalisp.secure.service.store.series.retention import trim
 from baremetalisp.secure.service.store.series.rules import check_append, check_series_count, put_bookmark
 from baremetalisp.secure.service.store.series.scanner import Scanner
 from baremetalisp.secure.wire.framing import malformed

@@ -5,7 +5,7 @@ from typing import Final
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.service.store.commit.catalog import Extent
 from baremetalisp.secure.service.store.commit.catalog_format import read_extents, write_extents
-from baremetalisp.secure.service.store.commit.format_1 import decode_old_chunk, read_old_extents
+from baremetalisp.secure.service.store.commit.older_formats import decode_old_chunk, read_old_extents
 from baremetalisp.secure.service.store.encoding import Reader, Writer
 from baremetalisp.secure.service.store.flash.volume import Volume
 from baremetalisp.secure.service.store.series.segments import Readings as Readings
