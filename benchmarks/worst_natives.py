@@ -29,7 +29,12 @@ def name(ending: object) -> str:
     return f"{ending!s:n>{MAX_NAME_BYTES}}"
 
 
+def quoted(text: str) -> str:
+    return f'"{text}" '
+
+
 LONG, SHORT = name("long"), name("short")
+STATES, PIECES, SHUFFLED, ROLLED = name("states"), name("pieces"), name("shuffled"), name("rolled")
 # All readings have even times, so this range makes a chunk be decoded, and pays for no reading.
 NOTHING = "0 1 2"
 
@@ -65,6 +70,17 @@ CASES = [
         for fact in ("count", "decimals", "time-decimals", "retention", "capacity", "dropped")
     ],
     *[
+        Case(f"store-{fact}", f'"{SHORT}"', calls=100_000)
+        for fact in ("revision", "rollup", "rollup-retention")
+    ],
+    Case("store-states", f'"{STATES}"'),
+    Case("store-in-order", f'"{PIECES}"', calls=2000),
+    Case("store-merged", f"'({quoted(LONG) * 64}) 0 1000000 true", calls=20, label="64 series in step"),
+    Case("store-merged", f"'({quoted(LONG)}) 1 2 true", calls=2000, label="none of a chunk"),
+    Case("store-merged", f"'({quoted(PIECES)}) 1 2 true", calls=2000, label="none of a chain"),
+    Case("store-merged", f"'({quoted(SHUFFLED)}) 0 1000000 true", calls=200, label="no order"),
+    Case("store-rollups", f'"{ROLLED}" 0 1000000 true', calls=200),
+    *[
         Case(native, f'"{series}" {arguments}', calls=2000, label=label, reads=True)
         for native in ("store-read", "store-chunk")
         for label, series, arguments in [
@@ -81,6 +97,8 @@ CASES = [
     Case("store-private-histogram", f'"{SHORT}" 0 0 0 (lambda (_) 0) 1 0.1', PRIVATE, 1, timed=False),
     Case("store-set-capacity", f'"{SHORT}" 1000', OWNER, 100, timed=False),
     Case("store-set-retention", f'"{SHORT}" 0', OWNER, 100, timed=False),
+    Case("store-set-rollup", f'"{SHORT}" 0', OWNER, 100, timed=False),
+    Case("store-set-rollup-retention", f'"{SHORT}" 0', OWNER, 100, timed=False),
     Case("store-drop", '"sensor"', OWNER, 100, timed=False),
     Case("store-salvage", "", OWNER, 1, timed=False),
 ]
@@ -102,14 +120,26 @@ def scattered(count: int) -> list[tuple[int, int]]:
     return [(2 * index, index * 0x9E37_79B9_7F4A_7C15 % 2**64 - 2**63) for index in range(count)]
 
 
+def add_special_series(device: Device) -> None:
+    states = [first + second for first in "abcdefghijklmnop" for second in "abcdefghijklmnop"]
+    with device.appending() as batch:
+        batch.add(STATES, [(0, 0)], states=states)
+    for start in range(0, 1020, 15):
+        device.append(PIECES, scattered(1020)[start : start + 15])
+    device.append(SHUFFLED, [(time * 389 % 2048, value) for time, value in scattered(1024)])
+    device.append(ROLLED, scattered(1024))
+    device.run(f'(set-rollup "{ROLLED}" 1) (set-capacity "{ROLLED}" 1)', key=OWNER)
+
+
 @contextmanager
 def worst_device(series: int, readings: int, spans: int) -> Iterator[Device]:
-    names = [name(index) for index in range(series - 3)] + [LONG, SHORT]
+    names = [name(index) for index in range(series - 7)] + [LONG, SHORT]
     with Device.start(backend="native", owner=OWNER.public, sensors=["sensor"]) as device:
         with device.appending() as batch:
             for each in names:
                 batch.add(each, scattered({LONG: readings, SHORT: 15}.get(each, 1)))
-        granted = names[-MAX_ARRAY_ITEMS:]
+        add_special_series(device)
+        granted = [*names, STATES, PIECES, SHUFFLED, ROLLED][-MAX_ARRAY_ITEMS:]
         device.change(Grant(READER.public, series=granted), OWNER)
         device.change(Grant(PRIVATE.public, series=granted, epsilon=100, unit=1), OWNER)
         spend = '(private-sum "{}" {} {} 0 (lambda (_) 0) 0 1 0.1)'

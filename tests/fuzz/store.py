@@ -6,6 +6,7 @@ from support.devices.nor import Board, Cut, NorFlash, PowerCut
 from support.store.stores import JOB, append, new_store, readings_of, rows, sample, state_of
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
+from baremetalisp.secure.service.store.series.rules import Form
 from baremetalisp.secure.service.store.store import open_store
 from fuzz.choices import Choices
 
@@ -25,7 +26,7 @@ def run(data):
     history = [state_of(store)]
     for _ in range(choices.number() % MAX_STEPS):
         store = change(store, flash, choices, history)
-    damage(flash, choices, store.volume.head)
+    damage(flash, choices, store.volume.heads[0])
     check_damaged(flash, history)
 
 
@@ -75,7 +76,7 @@ def add_hidden(state, name, choices):
     batch = sample(choices.number() % 40, choices.number())
     _, _, capacity, rolling, dropped, readings = state[0].get(name, EMPTY)
     after = with_series(state, name, 1, capacity, rolling, dropped, readings + batch)
-    return after, lambda store: store.appender.stage_hidden(name, 1, 0, rows(batch))
+    return after, lambda store: store.appender.stage_hidden(name, Form(1, 0), rows(batch))
 
 
 def wipe(state, name, choices):

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
-from baremetalisp.secure.platforms.process.platform import SECTOR_BYTES, SECTOR_COUNT, FileFlash
+from baremetalisp.secure.platforms.process.platform import MOST_SECTORS, SECTOR_BYTES, FileFlash
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def test_erasing_touches_only_its_own_sector(file):
     assert flash.read(SECTOR_BYTES - 1, SECTOR_BYTES + 2) == b"\0" + b"\xff" * SECTOR_BYTES + b"\0"
 
 
-@pytest.mark.parametrize("offset", [-4, SECTOR_BYTES * SECTOR_COUNT])
+@pytest.mark.parametrize("offset", [-4, SECTOR_BYTES * MOST_SECTORS])
 def test_a_write_outside_the_flash_is_refused(file, offset):
     with pytest.raises(Fault, match="outside the flash"):
         FileFlash(file.fileno()).program(offset, b"data")

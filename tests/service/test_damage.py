@@ -2,16 +2,17 @@
 
 from support.devices.service import Bench
 from support.errors import refused
+from support.store.stores import spoil
 
 from baremetalisp.owner import sign_job, sign_salvage
-from baremetalisp.secure.service.store.series.chunks import read_page
+from baremetalisp.secure.service.store.series.chunks import chunk_limit, read_page
 from baremetalisp.secure.wire import messages, replies
 
 API = b"(export seven () (Pure (-> () Int)) 7)"
 
 
 def damage(bench, place):
-    bench.board.chip.data[place.offset] ^= 1
+    spoil(bench.board.chip, place)
     bench.restart()
 
 
@@ -27,7 +28,7 @@ def store_of(bench):
 
 def test_a_damaged_chunk_is_named_inside_the_seal_and_salvage_keeps_the_rest(owner):
     bench = Bench().provision(owner)
-    bench.append("bad", [(1, 1)] * 20)
+    bench.append("bad", [(1, 1)] * chunk_limit(store_of(bench).volume))
     bench.append("good", [(2, 2)])
     store = store_of(bench)
     damage(bench, read_page(store.volume, "bad", store.series("bad").pages[0])[0].place)
@@ -43,7 +44,7 @@ def test_a_damaged_catalog_stops_everything_but_info_and_salvage(owner):
     bench = Bench().provision(owner, api=API)
     bench.append("temp", [(1, 1)])
     bench.append("temp", [(2, 2)])
-    damage(bench, store_of(bench).ledger.root)
+    damage(bench, store_of(bench).ledger.log.root)
     flash = bytes(bench.board.chip.data)
     info = bench.info()
     assert ("catalog" in info.damage, info.device_key) == (True, bench.key.raw)

@@ -12,7 +12,7 @@ from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.values import UNIT
 from baremetalisp.secure.service.natives.builtin_api import API_TEXT
 from baremetalisp.secure.service.natives.context import Access, Native
-from baremetalisp.secure.service.store.commit import ledger
+from baremetalisp.secure.service.store.commit import log
 
 TROUBLES = pytest.mark.parametrize(
     "trouble", [fault(ErrorKind.STORAGE, "the flash failed"), MemoryError()], ids=["flash", "memory"]
@@ -135,7 +135,7 @@ def test_an_append_that_failed_but_may_hold_says_so(owner, trouble):
 
 
 def test_a_salvage_that_runs_out_of_memory_leaves_the_store_as_it_was(owner, monkeypatch):
-    def exhaust(data):
+    def exhaust(*_):
         raise MemoryError
 
     bench = Bench().provision(owner)
@@ -143,6 +143,6 @@ def test_a_salvage_that_runs_out_of_memory_leaves_the_store_as_it_was(owner, mon
     bench.run('(set-capacity "temp" 5)')
     before = bench.info()
     with monkeypatch.context() as patch:
-        patch.setattr(ledger, "decode_catalog", exhaust)
+        patch.setattr(log, "apply_changes", exhaust)
         assert bench.submit(sign_salvage(owner, bench.key)).error.kind == "memory"
     assert bench.info() == before

@@ -16,7 +16,7 @@ def test_every_native_has_a_case_in_the_benchmark_of_worst_requests():
 
 
 def test_every_case_runs_and_pays_for_its_calls():
-    with worst_device(series=4, readings=2000, spans=2) as device:
+    with worst_device(series=8, readings=2000, spans=2) as device:
         for case in CASES:
             assert call(device, case, 1) > call(device, case, 0), case
 

@@ -124,7 +124,7 @@ class Play:
         self.send(sign_salvage(owner, self.home.key, serial=next(Household.serials)), owner)
 
     def expect_salvage(self):
-        if self.home.service.state.store().ledger.root is None:
+        if self.home.service.state.store().ledger.log.root is None:
             # No commit is left. The reply says that spending is forgotten.
             self.expect(api="image", budget=True)
         elif self.given.grants:

@@ -16,14 +16,6 @@ FOR_NATIVES_MODULES = {
     Function("secure/service/natives/context.py", "Context.state"),
     Function("secure/wire/framing.py", "Writer.optional_blob"),
 }
-# No image calls these. Each is to be used or deleted.
-UNUSED = {
-    Function("secure/service/platform.py", "Flash.keeps_order"),
-    Function("secure/service/platform.py", "Flash.most_sectors"),
-    Function("secure/service/platform.py", "Flash.overhead"),
-    Function("secure/service/store/store.py", "Store.has_changes"),
-    Function("secure/wire/replies.py", "Usage.encode"),
-}
 
 
 def python_files(*folders):
@@ -43,7 +35,7 @@ def images():
 def test_every_function_of_the_secure_world_is_in_some_image(images):
     found = unreached(python_files("secure") - ON_DEMAND, images)
     assert found >= FOR_NATIVES_MODULES
-    dead = sorted(found - FOR_NATIVES_MODULES - UNUSED)
+    dead = sorted(found - FOR_NATIVES_MODULES)
     assert not dead, "in no image:\n" + "\n".join(f"{each.file}: {each.name}" for each in dead)
 
 

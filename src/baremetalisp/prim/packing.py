@@ -34,3 +34,15 @@ def add_up(
     if min(totals) < -_HALF or max(totals) >= _HALF:
         totals = [(total + _HALF) % _WORD - _HALF for total in totals]
     sums[at : at + count] = totals
+
+
+def summarise(numbers: list[int]) -> bytes:
+    """Of some 64-bit numbers, the least and the greatest in 8 bytes each, the sum in 16 and of squares in 24.
+
+    Raises `ValueError` if there are none.
+    """
+    bounds = [bound.to_bytes(8, "little", signed=True) for bound in (min(numbers), max(numbers))]
+    squares = sum([number * number for number in numbers])
+    return b"".join(
+        [*bounds, sum(numbers).to_bytes(16, "little", signed=True), squares.to_bytes(24, "little")]
+    )

@@ -10,6 +10,7 @@ from support.store.stores import (
     refuses,
     reopen,
     sample,
+    spoil,
     state_of,
 )
 
@@ -32,8 +33,14 @@ def store(either_code):
     return store
 
 
+def pages_of(store):
+    """The pages that list chunks."""
+    upper, last = store.series("temp").pages
+    return [*read_page(store.ledger.volume, "temp", upper), last]
+
+
 def chunk_places(store, page=0):
-    return [chunk.place for chunk in read_page(store.ledger.volume, "temp", store.series("temp").pages[page])]
+    return [chunk.place for chunk in read_page(store.ledger.volume, "temp", pages_of(store)[page])]
 
 
 def span(place):
@@ -63,7 +70,7 @@ def test_no_changed_byte_gives_a_wrong_answer_or_a_write(store, either_code):
     flash = flash_of(store)
     flash.operations = refusals = 0
     stride = 1 if either_code == "python" else 5  # each step there is many messages
-    for offset in range(0, store.ledger.volume.head, stride):
+    for offset in range(0, max(store.ledger.volume.heads), stride):
         if flash.data[offset] == 0xFF and offset % 7:
             continue
         flip(store, offset, offset % 8)
@@ -158,7 +165,7 @@ def test_salvage_drops_only_a_damaged_chunk(store):
 
 
 def test_salvage_drops_the_chunks_of_a_damaged_page(store):
-    flip(store, store.series("temp").pages[1].place.offset)
+    flip(store, pages_of(store)[1].place.offset)
     store, losses = salvaged(store)
     assert losses == ['128 of the 300 readings of series "temp"']
     assert readings_of(store, "temp") == sample(128) + sample(44, 256)
@@ -175,7 +182,10 @@ def test_salvage_does_not_revive_what_the_capacity_dropped(store, chunk, kept):
 
 @pytest.mark.parametrize("part", ["commit", "catalog"])
 def test_salvage_goes_back_to_the_commit_before_a_damaged_one_and_says_so(store, part):
-    flip(store, newest_record(store) + 20 if part == "commit" else store.ledger.root.offset)
+    if part == "commit":
+        flip(store, newest_record(store) + 20)
+    else:
+        spoil(flash_of(store), store.ledger.log.root)
     store, losses = salvaged(store)
     assert len(losses) == 1 and losses[0].startswith("the latest changes") and part in losses[0]
     assert readings_of(store, "temp") == sample(280)

@@ -2,11 +2,14 @@ import random
 
 import pytest
 from support.devices.nor import Board, NorFlash
+from support.store.model import expired
 from support.store.stores import SETTINGS, append, new_store, readings_of, refuses, reopen, sample
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.service.store.store import create_store
 from baremetalisp.secure.wire.messages import Limits
+
+YEAR = 365 * 86_400
 
 
 def retaining(seconds, time_decimals=0):
@@ -29,18 +32,42 @@ def test_a_retention_matches_a_plain_list(time_decimals):
             batch.append((now - chance.choice([0, 0, 0, 30]) * second, chance.randrange(100)))
         kept += batch
         total += len(batch)
-        while len(kept) > 2 and kept[0][0] < min(kept[-1][0], kept[-2][0]) - 3600 * second:
-            del kept[0]
+        del kept[: expired(kept, 3600 * second)]
         assert append(store, "temp", batch, time_decimals=time_decimals).count == len(kept)
         assert readings_of(store, "temp") == kept
     assert reopen(store).series("temp").dropped == total - len(kept) > 0
 
 
-def test_one_time_that_is_far_ahead_drops_nothing():
-    store = retaining(86_400)
+@pytest.mark.parametrize("wrong", [1, 2, 15])
+@pytest.mark.parametrize("error", [10 * YEAR, 86_400, -86_400, -50 * YEAR])
+@pytest.mark.parametrize("before", [1, 3, 100])
+@pytest.mark.parametrize("at_once", [False, True])
+def test_a_few_wrong_times_neither_erase_true_readings_nor_stop_expiry(wrong, error, before, at_once):
+    store = retaining(6000)
+    mistimed = [(time + error, value) for time, value in sample(wrong, before)]
+    stream = sample(before) + mistimed + sample(150, before + wrong)
+    for count in range(1, len(stream) + 1):
+        if not at_once or count not in range(before + 1, before + wrong):
+            stored = store.series("temp").count + store.series("temp").dropped
+            append(store, "temp", stream[stored:count])
+            true = [each for each in stream[:count] if each not in mistimed]
+            young = [each for each in true if each[0] >= true[-1][0] - 6000]
+            assert set(young) <= set(readings_of(store, "temp"))
+    assert readings_of(store, "temp") == stream[-102:]
+
+
+def test_after_an_outage_expiry_goes_on_with_the_sixteenth_reading():
+    store = retaining(6000)
     append(store, "temp", sample(100))
-    assert append(store, "temp", [(2**40, 0)]).dropped == 0
-    assert append(store, "temp", sample(1, 100)).count == 102
+    counts = [append(store, "temp", sample(1, 10_000 + n)).count for n in range(17)]
+    assert counts == [*range(101, 116), 16, 17]
+
+
+def test_an_old_file_that_comes_later_does_not_erase_the_newer_readings():
+    store = retaining(6000)
+    append(store, "temp", sample(50, 10_000))
+    append(store, "temp", sample(500))
+    assert readings_of(store, "temp")[:50] == sample(50, 10_000)
 
 
 def test_a_retention_drops_at_once_and_lifts_only_the_default_limit():

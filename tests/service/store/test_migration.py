@@ -57,7 +57,7 @@ def test_a_store_opens_whole_and_reading_leaves_it_as_it_is(name):
     ],
 )
 def test_the_first_change_migrates_it_whole_or_not_at_all(name, how):
-    old, new = (1, kept_state(name), b""), (2, kept_state(name, 8, b"new reply"), b"policy")
+    old, new = (1, kept_state(name), b""), (3, kept_state(name, 8, b"new reply"), b"policy")
     seen = []
     for operation in itertools.count():
         flash = kept_flash(name)
@@ -70,7 +70,7 @@ def test_the_first_change_migrates_it_whole_or_not_at_all(name, how):
         except PowerCut:
             store = open_on(flash)
         seen.append((read_header(flash).version, state_of(store), store.policy()))
-        assert seen[-1] in (old, (2, *old[1:]), new)  # making room is a commit of its own
+        assert seen[-1] in (old, (3, *old[1:]), new)  # making room is a commit of its own
         if name != "full" or operation % 8 == 0:  # making room again takes long
             first_change(store)
             assert open_on(flash).policy() == b"policy" and store.commit_number() > number
@@ -104,7 +104,7 @@ def test_damage_just_after_the_migration_loses_nothing():
     flash = kept_flash("used")
     store = open_on(flash)
     first_change(store)
-    flash.data[store.ledger.root.offset] ^= 1
+    flash.data[store.ledger.log.root.offset] ^= 1
     store = open_on(flash)
     store.salvage()
     store.commit()

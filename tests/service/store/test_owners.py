@@ -15,11 +15,14 @@ from support.store.stores import (
     reopen,
     rows,
     sample,
+    spoil,
     whole_state_of,
 )
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
 from baremetalisp.secure.service.store.flash.header import read_header
+from baremetalisp.secure.service.store.series.rules import Form
+from baremetalisp.secure.wire.messages import BeginAppend
 
 pytestmark = pytest.mark.usefixtures("either_code")
 
@@ -71,7 +74,7 @@ def test_signed_batches_cannot_creep_into_the_owners_room():
     store = full_store()
     for _ in range(100):
         try:
-            store.appender.stage_hidden("temp", 1, 0, rows(sample(8)))
+            store.appender.stage_hidden("temp", Form(1, 0), rows(sample(8)))
         except Fault:
             store.rollback()
         store.record_reply(b"meter", JOB, bytes(200))
@@ -97,7 +100,7 @@ def test_a_wipe_of_a_full_store_destroys_the_key_and_keeps_the_device():
         assert whole_state_of(each) == ((empty, b"api " * 100, 0, 0, b"wiped"), BUYER, b"serials", {})
         assert (each.last_reply(b"hers"), each.signing_seed) == (None, store.signing_seed)
         assert each.commit_number() > number
-    assert append(store, "temp", NOISE * 40).added == 2560
+    assert append(store, "temp", NOISE * 20).added == 1280
 
 
 @pytest.mark.parametrize("wipes", [False, True])
@@ -143,7 +146,7 @@ def test_a_wipe_and_new_settings_can_be_rolled_back():
 
 def test_a_wipe_cancels_an_append():
     store = new_store()
-    store.appender.begin("temp", 0, 0, False)
+    store.appender.begin(BeginAppend("temp", 0, 0, False))
     store.appender.add(rows(sample(100)))
     store.wipe()
     store.commit()
@@ -169,5 +172,5 @@ def test_the_policy_of_a_damaged_store_is_the_newest_that_can_be_read():
     store.set_policy(b"policy")
     store.commit()
     append(store, "temp", sample(1))
-    flash_of(store).data[store.ledger.root.offset] ^= 1
+    spoil(flash_of(store), store.ledger.log.root)
     assert reopen(store).policy() == b"policy"

@@ -23,7 +23,7 @@ from support.store.stores import (
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service.store.flash.header import Settings
-from baremetalisp.secure.wire.messages import Bookmark
+from baremetalisp.secure.wire.messages import BeginAppend, Bookmark
 
 pytestmark = pytest.mark.usefixtures("either_code")
 
@@ -54,9 +54,9 @@ def update(store):
 
 
 def append_two_series(store):
-    store.appender.begin("temp", 1, 0, False)
+    store.appender.begin(BeginAppend("temp", 1, 0, False))
     store.appender.add(rows(sample(50, 1000)))
-    store.appender.begin("wind", 0, 3, True)
+    store.appender.begin(BeginAppend("wind", 0, 3, True))
     store.appender.add(rows(sample(3)))
     store.appender.finish([Bookmark("log", b"line 53")])
 

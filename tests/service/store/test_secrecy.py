@@ -3,13 +3,24 @@
 import random
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from support.devices.nor import NorFlash
-from support.store.stores import append, fill, flash_of, new_store, open_on, readings_of, reopen, rows, sample
+from support.store.stores import (
+    append,
+    fill,
+    flash_of,
+    new_store,
+    open_on,
+    readings_of,
+    reopen,
+    room_of,
+    rows,
+    sample,
+)
 
 from baremetalisp.secure.lang.diagnostics import Fault
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, Form
 
 
 def attempt(store, name, readings):
@@ -80,7 +91,7 @@ def traffic_of(steps, capacity, seed):
                 store = reopen(store)
                 continue
             if kind == "hidden":
-                store.append_hidden("temp", 1, 0, rows(readings))
+                store.append_hidden("temp", Form(1, 0), rows(readings))
                 store.commit()
             else:
                 append(store, "temp", readings)
@@ -88,13 +99,15 @@ def traffic_of(steps, capacity, seed):
         except Fault as refusal:
             store.rollback()
             answers.append(str(refusal))
-        answers.append((store.commit_number(), store.series("temp").count, store.ledger.room()))
+        answers.append((store.commit_number(), store.series("temp").count, room_of(store)))
     traffic, flash.traffic = flash.traffic, None
-    assert readings_of(store, "temp") == stored[-capacity:]
+    series = store.series("temp")
+    assert readings_of(store, "temp") == stored[series.dropped :]
+    assert series.count == min(capacity, len(stored)) or series.shed > 0
     return answers, traffic
 
 
-@settings(derandomize=True, deadline=None, max_examples=15, database=None)
+@settings(derandomize=True, deadline=None, max_examples=15, database=None, phases=[Phase.generate])
 @given(STEPS, st.sampled_from([100, 700, 100_000]))
 def test_stores_that_differ_only_in_earlier_readings_have_the_same_traffic(steps, capacity):
     """Through merging, rolling, reclaiming and a full store."""

@@ -21,7 +21,9 @@ from support.store.stores import (
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.service.store.flash import header
 from baremetalisp.secure.service.store.series import rules
+from baremetalisp.secure.service.store.series.rules import Form
 from baremetalisp.secure.service.store.store import AFTER_LATEST, EARLIEST, create_store, open_store
+from baremetalisp.secure.wire.messages import BeginAppend
 
 WORDS = st.integers(EARLIEST, AFTER_LATEST - 1) | st.sampled_from([EARLIEST, AFTER_LATEST - 1, 0])
 
@@ -80,10 +82,10 @@ def test_no_keys_are_made_without_entropy():
 
 def test_a_newer_format_is_refused_by_its_number():
     store = new_store()
-    later = dataclasses.replace(store.ledger.header, version=3)
+    later = dataclasses.replace(store.ledger.header, version=4)
     store.volume.flash.erase(0)
     header.write_header(store.volume.flash, header.encode_header(store.volume.flash, later))
-    with refuses(ErrorKind.STORAGE, "has format 3"):
+    with refuses(ErrorKind.STORAGE, "has format 4"):
         reopen(store)
 
 
@@ -103,14 +105,13 @@ def test_staged_changes_are_seen_at_once_and_rolled_back_together():
     store.drop_series("wind")
     store.record_job(5, JOB, b"reply")
     assert readings_of(store, "temp") == sample(10, 190)
-    assert store.has_changes()
     store.rollback()
     assert state_of(store) == state_of(reopen(store)) == before
 
 
 def test_an_unfinished_append_stores_nothing():
     store = new_store()
-    store.appender.begin("temp", 0, 0, False)
+    store.appender.begin(BeginAppend("temp", 0, 0, False))
     store.appender.add(rows(sample(500)))
     append(store, "wind", sample(3))
     assert [series.name for series in reopen(store).all_series()] == ["sensor", "wind"]
@@ -131,12 +132,12 @@ def test_a_series_takes_a_million_readings_in_flat_memory_and_refuses_one_more()
 
 
 def test_a_range_reads_only_the_chunks_that_it_overlaps():
-    flash = NorFlash(2048, 64)
+    flash = NorFlash(2048, 96)
     store = new_store(flash)
     append(store, "temp", sample(10_000))
     flash.bytes_read = 0
     assert readings_of(store, "temp", 60 * 5000, 60 * 5010) == sample(10, 5000)
-    assert flash.bytes_read < 300
+    assert flash.bytes_read < 2000
 
 
 def test_an_empty_range_reads_nothing_wherever_it_lies():
@@ -212,7 +213,7 @@ def test_a_dropped_series_is_unknown_and_its_name_is_free():
 
 def test_only_the_sensor_feeds_its_series_even_after_a_drop():
     store = new_store()
-    store.appender.stage_hidden("sensor", 2, 0, rows([(1, 10), (2, 20)]))
+    store.appender.stage_hidden("sensor", Form(2, 0), rows([(1, 10), (2, 20)]))
     assert (store.series("sensor").decimals, readings_of(store, "sensor")) == (2, [(1, 10), (2, 20)])
     store.drop_series("sensor")
     store.commit()

@@ -14,7 +14,9 @@ from baremetalisp.aot.build import Profile, Program, Target, link, translate
 from baremetalisp.host.backends import native
 from baremetalisp.host.backends.child import Child, anonymous_file
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
-from baremetalisp.secure.service.store.commit.catalog_format import decode_catalog
+from baremetalisp.secure.service.store.commit.catalog import Catalog
+from baremetalisp.secure.service.store.commit.catalog_format import apply_changes
+from baremetalisp.secure.service.store.encoding import Reader
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, existing_series
 from baremetalisp.secure.service.store.store import open_store
 from baremetalisp.secure.wire.replies import Appended
@@ -59,12 +61,14 @@ class Compiled:
     def open(self, flash):
         return self.start(flash, "open")
 
-    def create(self, flash, settings, api):
-        return self.start(flash, "create", int(api is not None), api or b"", *settings_blobs(settings))
+    def create(self, flash, settings, api, mebibytes, cipher):
+        blobs = settings_blobs(settings)
+        return self.start(flash, "create", int(api is not None), mebibytes, cipher, api or b"", *blobs)
 
     def start(self, flash, name, *arguments):
         store = CompiledStore(self, next(self.handles), flash)
-        seeds = store.ask(name, flash.sector_size(), flash.sector_count(), *arguments).blobs
+        shape = flash.sector_size(), flash.sector_count(), flash.most_sectors()
+        seeds = store.ask(name, *shape, *arguments).blobs
         store.signing_seed = seeds[0] if seeds else None
         return store if seeds else None
 
@@ -155,7 +159,18 @@ class CompiledStore:
         self.ask("set_settings", *settings_blobs(settings))
 
     def catalog(self):
-        return decode_catalog(self.ask("catalog").blobs[0])
+        catalog = Catalog()
+        apply_changes(Reader(self.ask("catalog").blobs[0]), catalog)
+        return catalog
+
+    def begin(self, request):
+        self.ask("begin", request.series, request.decimals, request.time_decimals, request.joins)
+
+    def stage_hidden(self, name, form, rows):
+        self.ask("stage_hidden", name, form.decimals, form.time_decimals, rows)
+
+    def delete(self, name, period):
+        return self.ask("delete", name, period.since, period.until, period.ticks).numbers[0]
 
     def all_series(self):
         return list(self.catalog().series.values())

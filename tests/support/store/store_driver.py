@@ -9,14 +9,18 @@ from typing import Final
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.process import random_bytes, read_at, read_stream, write_stream
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
+from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.service.platform import Flash, Platform
-from baremetalisp.secure.service.store.commit.catalog_format import encode_catalog
+from baremetalisp.secure.service.store.commit.catalog import Catalog
+from baremetalisp.secure.service.store.commit.catalog_format import write_changes
 from baremetalisp.secure.service.store.encoding import Writer as RowWriter
 from baremetalisp.secure.service.store.flash.header import Settings
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.series.deletion import Period
+from baremetalisp.secure.service.store.series.merge import Merge, Source
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, Form
 from baremetalisp.secure.service.store.store import Store, create_store, open_store
 from baremetalisp.secure.wire.framing import Reader, Writer
-from baremetalisp.secure.wire.messages import Bookmark
+from baremetalisp.secure.wire.messages import BeginAppend, Bookmark
 
 DONE: Final = 0
 FAULT: Final = 1
@@ -80,9 +84,10 @@ def operate(tag: i64, numbers: list[int], data: bytes) -> None:
 
 
 class RemoteFlash(Flash):
-    def __init__(self, size: i64, count: i64) -> None:
+    def __init__(self, size: i64, count: i64, most: i64) -> None:
         self.size: i64 = size
         self.count: i64 = count
+        self.most: i64 = most
 
     def sector_size(self) -> i64:
         return self.size
@@ -90,9 +95,12 @@ class RemoteFlash(Flash):
     def sector_count(self) -> i64:
         return self.count
 
+    def most_sectors(self) -> i64:
+        return self.most
+
     def read(self, offset: i64, length: i64) -> bytes:
         data = read_at(COPY_OF_FLASH, offset, length)
-        assert data is not None and offset + length <= self.size * self.count
+        assert data is not None and offset + length <= self.size * self.most
         return data
 
     def program(self, offset: i64, data: bytes) -> None:
@@ -158,9 +166,10 @@ def main() -> None:
 
 
 def start(is_new: bool, numbers: list[int], blobs: list[bytes]) -> Store | None:
-    board = RemoteBoard(RemoteFlash(numbers[0], numbers[1]))
+    board = RemoteBoard(RemoteFlash(numbers[0], numbers[1], numbers[2]))
     if is_new:
-        return create_store(board, settings_from(blobs[1:]), blobs[0] if numbers[2] == 1 else None)
+        api = blobs[0] if numbers[3] == 1 else None
+        return create_store(board, settings_from(blobs[1:]), api, 0, b"", None, numbers[4], numbers[5])
     return open_store(board)
 
 
@@ -171,7 +180,15 @@ def settings_from(blobs: list[bytes]) -> Settings:
 def obey(store: Store, name: str, numbers: list[int], blobs: list[bytes]) -> Message:
     answer = Message(DONE, [], [])
     if name == "catalog":
-        answer.blobs.append(encode_catalog(store.ledger.view()))
+        whole = RowWriter()
+        write_changes(whole, Catalog(), store.ledger.view())
+        answer.blobs.append(whole.finish())
+    elif name == "room":
+        answer.numbers = [store.appender.room().open_to_anyone()]
+    elif name == "delete":
+        answer.numbers = [store.delete(blobs[0].decode(), Period(numbers[0], numbers[1], numbers[2]))]
+    elif name == "merged":
+        answer.blobs.append(merged_rows(store, [blob.decode() for blob in blobs], numbers[0] == 1))
     elif name == "settings":
         settings = store.settings
         answer.blobs = [settings.owner_signing_key, settings.owner_sealing_key]
@@ -206,17 +223,41 @@ def obey(store: Store, name: str, numbers: list[int], blobs: list[bytes]) -> Mes
     return answer
 
 
+def merged_rows(store: Store, names: list[str], of_windows: bool) -> bytes:
+    """The index, time and value of all that a merge gives."""
+    meter = Meter(1_000_000_000_000)
+    merge = Merge(store.volume, of_windows)
+    for index, name in enumerate(names):
+        series = store.series(name).windows if of_windows else store.series(name)
+        if series is not None:
+            merge.add(Source(series, index, 1, EARLIEST, AFTER_LATEST), meter)
+    rows = RowWriter()
+    while True:
+        step = merge.step(meter)
+        if len(step.times) == 0:
+            return rows.finish()
+        for at, time in enumerate(step.times):
+            for number in [step.indices[at], time, step.values[at]]:
+                rows.fixed(number, 8)
+
+
 def change(store: Store, name: str, numbers: list[int], blobs: list[bytes]) -> None:
     if name == "begin":
-        store.appender.begin(blobs[0].decode(), numbers[0], numbers[1], numbers[2] == 1)
+        store.appender.begin(BeginAppend(blobs[0].decode(), numbers[0], numbers[1], numbers[2] == 1))
     elif name == "add":
         store.appender.add(blobs[0])
     elif name == "stage_hidden":
-        store.appender.stage_hidden(blobs[0].decode(), numbers[0], numbers[1], blobs[1])
+        store.appender.stage_hidden(blobs[0].decode(), Form(numbers[0], numbers[1]), blobs[1])
     elif name == "set_capacity":
         store.set_capacity(blobs[0].decode(), numbers[0])
     elif name == "set_retention":
         store.set_retention(blobs[0].decode(), numbers[0])
+    elif name == "set_rollup":
+        store.set_rollup(blobs[0].decode(), numbers[0])
+    elif name == "set_rollup_retention":
+        store.set_rollup_retention(blobs[0].decode(), numbers[0])
+    elif name == "grow":
+        store.grow(numbers[0])
     elif name == "drop_series":
         store.drop_series(blobs[0].decode())
     elif name == "set_api":

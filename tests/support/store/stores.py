@@ -4,10 +4,13 @@ import struct
 
 import pytest
 from support.devices.nor import Board, NorFlash
+from support.store.store_driver import merged_rows
 
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.flash.medium import CHACHA
 from baremetalisp.secure.service.store.store import AFTER_LATEST, EARLIEST, Store, create_store, open_store
+from baremetalisp.secure.wire.messages import BeginAppend
 
 SETTINGS = Settings(b"s" * 32, b"x" * 32, False, ["sensor"])
 JOB = b"j" * 32
@@ -17,9 +20,11 @@ JOB = b"j" * 32
 compiled = None
 
 
-def new_store(flash=None, api=None):
+def new_store(flash=None, api=None, settings=SETTINGS, mebibytes=0, cipher=CHACHA):
     flash = flash or NorFlash()
-    return compiled.create(flash, SETTINGS, api) if compiled else create_store(Board(flash), SETTINGS, api)
+    if compiled:
+        return compiled.create(flash, settings, api, mebibytes, cipher)
+    return create_store(Board(flash), settings, api, mebibytes=mebibytes, cipher=cipher)
 
 
 def open_on(flash):
@@ -43,7 +48,7 @@ def rows(readings):
 
 
 def append(store, name, readings, decimals=1, time_decimals=0):
-    store.appender.begin(name, decimals, time_decimals, False)
+    store.appender.begin(BeginAppend(name, decimals, time_decimals, False))
     store.appender.add(rows(readings))
     return store.appender.finish([])[0]
 
@@ -54,6 +59,40 @@ def readings_of(store, name, start=EARLIEST, end=AFTER_LATEST):
         found += zip(chunk.times, chunk.values, strict=True)
         position = chunk.next_position
     return found
+
+
+def room_of(store):
+    """What an unsigned append may take. It is below zero in a store that is more than full."""
+    return (
+        store.appender.room().open_to_anyone() if isinstance(store, Store) else store.ask("room").numbers[0]
+    )
+
+
+def merged(store, names, of_windows=False):
+    """Each reading's index, time and value, in order of time."""
+    if isinstance(store, Store):
+        return list(struct.iter_unpack("<qqq", merged_rows(store, names, of_windows)))
+    return list(struct.iter_unpack("<qqq", store.ask("merged", *names, of_windows).blobs[0]))
+
+
+def windows_of(store, name):
+    """For each start of a window of the rollup: its count, sum, least and greatest."""
+    rows, windows = merged(store, [name], True), {}
+    for at in range(0, len(rows), 5):
+        count, high, low, least, greatest = (value for _, _, value in rows[at : at + 5])
+        add_to_window(windows, rows[at][1], count, high * 2**64 + low % 2**64, least, greatest)
+    return windows
+
+
+def add_to_window(windows, start, count, total, least, greatest):
+    old = windows.get(start, (0, 0, least, greatest))
+    windows[start] = (old[0] + count, old[1] + total, min(old[2], least), max(old[3], greatest))
+
+
+def spoil(flash, place):
+    """Flip a bit of an object, and of its copy if it has one."""
+    for offset in filter(None, (place.offset, place.second)):
+        flash.data[offset] ^= 1
 
 
 def state_of(store):

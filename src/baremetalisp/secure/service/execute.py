@@ -13,6 +13,7 @@ from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
+from baremetalisp.secure.service.store.series.rules import checked_form
 from baremetalisp.secure.service.timing import Patience
 from baremetalisp.secure.wire.fields import bad_payload
 from baremetalisp.secure.wire.formats import MAX_BATCH_READINGS
@@ -181,7 +182,8 @@ def store_batch(state: State, batch: Batch) -> bytes:
     if len(batch.packed) % READING_BYTES != 0 or len(batch.packed) > MAX_BATCH_READINGS * READING_BYTES:
         raise bad_payload(f"a batch holds up to {MAX_BATCH_READINGS} readings of {READING_BYTES} bytes each")
     store = state.store()
-    stored = store.append_hidden(batch.series, batch.decimals, batch.time_decimals, batch.packed)
+    form = checked_form(batch.decimals, batch.time_decimals, batch.states)
+    stored = store.append_hidden(batch.series, form, batch.packed)
     result = receipt(state, batch, f"[{stored.added} {stored.dropped} {stored.count}]", "[Int Int Int]")
     stage_serial(store, batch, result)
     store.commit()

@@ -68,7 +68,10 @@ class Flash(ABC):
         """Get ready for a store that is about to be made with, or to grow to, that many sectors."""
 
     def keeps_order(self) -> bool:
-        """Whether an operation survives a power cut only if all before it do. A commit then syncs once."""
+        """Whether what is programmed into the journal survives a power cut only if all before it does.
+
+        A commit then syncs once.
+        """
         return False
 
     def overhead(self) -> i64:

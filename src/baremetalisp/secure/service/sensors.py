@@ -1,7 +1,7 @@
 """Readings that arrive as `SERIES TIME VALUE` lines on the secure-only UART.
 
-A series takes its decimals from its first reading. Nothing is rounded: a line that cannot be stored
-exactly is left out. The console is told how many were, but never what they held.
+A series takes its decimals and time decimals from its first reading. Nothing is rounded: a line that
+cannot be stored exactly is left out. The console is told how many were, but never what they held.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.store.encoding import Writer
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, MAX_DECIMALS
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, MAX_DECIMALS, Form
 from baremetalisp.secure.service.store.store import Store
 from baremetalisp.secure.wire.messages import MAX_SENSOR_LINE_BYTES, READING_BYTES
 
@@ -33,7 +33,7 @@ class Decimal:
 class Arrivals:
     """One series' new readings, as the rows that messages carry."""
 
-    decimals: i64
+    form: Form
     rows: Writer
 
 
@@ -71,8 +71,10 @@ def append(platform: Platform, store: Store, name: str, arrived: Arrivals) -> No
             room = series.capacity if series.rolling else max(1, series.capacity - series.count)
             end = min(count, done + room)
             part = rows[done * READING_BYTES : end * READING_BYTES]
-            store.appender.stage_hidden(name, arrived.decimals, 0, part)
+            store.appender.stage_hidden(name, arrived.form, part)
             store.commit()
+            if series.shed == 0 and store.series(name).shed > 0:
+                platform.log(f'sensor: the store is full, so "{name}" now gives up its oldest readings')
             done = end
     except Fault as failure:
         store.rollback()
@@ -92,12 +94,15 @@ def add_line(store: Store, line: bytes, arrivals: dict[str, Arrivals]) -> bool:
     arrived = arrivals.get(names[0])
     if arrived is None:
         series = store.series(names[0])
-        arrived = Arrivals(series.decimals if series.count > 0 else value.decimals, Writer())
-    seconds = exact_units(time, 0)
-    units = exact_units(value, arrived.decimals)
-    if seconds is None or units is None:
+        form = Form(series.decimals, series.time_decimals)
+        if not series.has_form():
+            form = Form(value.decimals, min(9, (time.decimals + 2) // 3 * 3))
+        arrived = Arrivals(form, Writer())
+    ticks = exact_units(time, arrived.form.time_decimals)
+    units = exact_units(value, arrived.form.decimals)
+    if ticks is None or units is None:
         return False
-    arrived.rows.fixed(seconds, 8)
+    arrived.rows.fixed(ticks, 8)
     arrived.rows.fixed(units, 8)
     arrivals[names[0]] = arrived
     return True

@@ -20,7 +20,8 @@ from baremetalisp.secure.service.privacy.natives import private_natives
 from baremetalisp.secure.service.sensors import check_sensor_name, store_arrivals
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.store.flash.header import Settings
-from baremetalisp.secure.service.store.requests import answer_append, describe_storage
+from baremetalisp.secure.service.store.requests import answer_append, describe_storage, describe_usage
+from baremetalisp.secure.service.store.store import Store
 from baremetalisp.secure.wire.cbor import encode_map
 from baremetalisp.secure.wire.messages import (
     MAX_MESSAGE_BYTES,
@@ -33,9 +34,11 @@ from baremetalisp.secure.wire.messages import (
     GetInfo,
     GetSharing,
     GetStorage,
+    GetUsage,
     InferTypes,
     Provision,
     Request,
+    SetBookmarks,
     StartThrowAway,
     Submit,
     decode_request,
@@ -117,10 +120,20 @@ class Service:
             case StartThrowAway():
                 state.start_throw_away(request.api)
             case GetStorage():
-                return describe_storage(state.optional_store(), request.with_room)
+                return describe_storage(store_with_reserves(state), request.with_room)
+            case GetUsage():
+                return describe_usage(store_with_reserves(state), request.with_spans)
             case AppendRequest():
                 return append(state, request)
         return Done()
+
+
+def store_with_reserves(state: State) -> Store | None:
+    """Return the store, once it knows for which appenders' series it must keep room."""
+    store = state.optional_store()
+    if store is not None:
+        store.appender.closed_series = state.policy().closed_series
+    return store
 
 
 def append(state: State, request: AppendRequest) -> Reply:
@@ -128,7 +141,9 @@ def append(state: State, request: AppendRequest) -> Reply:
     if isinstance(request, CancelAppend) and state.opened is None:
         return Done()
     store = state.store()
-    if isinstance(request, BeginAppend):
+    if isinstance(request, SetBookmarks) or (isinstance(request, BeginAppend) and not request.joins):
+        store_with_reserves(state)
+    if isinstance(request, BeginAppend) and not request.replaces:
         try:
             admit_unsigned_append(state, request.series)
         except (Fault, MemoryError):

@@ -105,7 +105,16 @@ class State:
             raise already_initialised()
         text = request.api
         loaded = self.load(self.image_api if text is None else text)
-        self.opened = create_store(self.platform, settings, text, request.version, policy, request.limits)
+        self.opened = create_store(
+            self.platform,
+            settings,
+            text,
+            request.version,
+            policy,
+            request.limits,
+            request.store_size,
+            request.cipher,
+        )
         self.throw_away_api = None
         self.loaded = loaded
 

@@ -31,6 +31,7 @@ from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES
 
 SECTOR_BYTES: Final = 65_536
 SECTOR_COUNT: Final = 1024
+MOST_SECTORS: Final = 65_536
 
 # CPython is slower than its figure in a plain loop, but its worst case is only a few times slower still.
 COMPILED_FUEL_NANOSECONDS: Final = 4
@@ -43,12 +44,19 @@ class FileFlash(Flash):
 
     def __init__(self, descriptor: i64) -> None:
         self.descriptor: i64 = descriptor
+        self.erased: i64 = 0  # bytes written to stand for erased ones
 
     def sector_size(self) -> i64:
         return SECTOR_BYTES
 
     def sector_count(self) -> i64:
         return SECTOR_COUNT
+
+    def most_sectors(self) -> i64:
+        return MOST_SECTORS
+
+    def overhead(self) -> i64:
+        return self.erased
 
     def read(self, offset: i64, length: i64) -> bytes:
         check_range(offset, length)
@@ -60,7 +68,7 @@ class FileFlash(Flash):
     def program(self, offset: i64, data: bytes) -> None:
         check_range(offset, len(data))
         for gap in range(file_size(self.descriptor), offset, SECTOR_BYTES):
-            self.write(gap, erased(min(offset - gap, SECTOR_BYTES)))
+            self.write_erased(gap, min(offset - gap, SECTOR_BYTES))
         self.write(offset, data)
 
     def erase(self, sector: i64) -> None:
@@ -68,7 +76,11 @@ class FileFlash(Flash):
         check_range(start, SECTOR_BYTES)
         stored = file_size(self.descriptor) - start
         if stored > 0:
-            self.write(start, erased(min(stored, SECTOR_BYTES)))
+            self.write_erased(start, min(stored, SECTOR_BYTES))
+
+    def write_erased(self, offset: i64, length: i64) -> None:
+        self.erased += length
+        self.write(offset, erased(length))
 
     def sync(self) -> None:
         if not sync_file(self.descriptor):
@@ -84,7 +96,7 @@ def erased(length: i64) -> bytes:
 
 
 def check_range(offset: i64, length: i64) -> None:
-    if offset < 0 or length < 0 or length > SECTOR_BYTES * SECTOR_COUNT - offset:
+    if offset < 0 or length < 0 or length > SECTOR_BYTES * MOST_SECTORS - offset:
         raise fault(ErrorKind.STORAGE, f"{length} bytes at offset {offset} lie outside the flash")
 
 

@@ -36,3 +36,20 @@ __attribute__((unused)) static void prim_packing_add_up(Value sums, i64 at, i64 
     /* A large sum allocates, and the collector must still find both objects then. */
     __asm__ volatile("" : : "r"(sums), "r"(data));
 }
+
+/* The sums have a fixed width, so that large values take no longer than small ones. Every target is little-endian. */
+__attribute__((unused)) static Value prim_packing_summarise(Value numbers) {
+    if (rt_list_length(numbers) == 0) rt_fail(RT_ValueError, "there are no numbers to summarise");
+    i64 least = rt_to_i64(rt_list_at(numbers, 0)), greatest = least;
+    unsigned __int128 sum = 0, squares = 0;
+    u64 carries = 0;
+    for (i64 index = 0; index < rt_list_length(numbers); index++) {
+        i64 number = rt_to_i64(rt_list_at(numbers, index));
+        least = number < least ? number : least;
+        greatest = number > greatest ? number : greatest;
+        sum += (unsigned __int128)number;
+        carries += __builtin_add_overflow(squares, (unsigned __int128)((__int128)number * number), &squares);
+    }
+    u64 words[] = {(u64)least, (u64)greatest, (u64)sum, (u64)(sum >> 64), (u64)squares, (u64)(squares >> 64), carries};
+    return rt_bytes_from(words, sizeof words);
+}

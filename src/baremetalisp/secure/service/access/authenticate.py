@@ -27,7 +27,7 @@ from baremetalisp.secure.wire.ranges import (
 
 JOB_FIELDS: Final = "source encrypted-source fuel serial reply-size device reply-time to clear once"
 UPDATE_FIELDS: Final = "api encrypted-api version device"
-BATCH_FIELDS: Final = "device serial series decimals time-decimals encrypted-readings"
+BATCH_FIELDS: Final = "device serial series decimals time-decimals states encrypted-readings"
 
 
 class Role(IntEnum):
@@ -117,6 +117,7 @@ class Batch(Signed):
         self.series = fields.name("series")
         self.decimals = read_decimals(fields, "decimals")
         self.time_decimals = read_decimals(fields, "time-decimals") if fields.has("time-decimals") else 0
+        self.states = fields.names("states")
         self.packed = decrypt(state, signer, fields, "encrypted-readings", BATCH_AAD)
 
 

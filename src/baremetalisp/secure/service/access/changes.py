@@ -1,4 +1,4 @@
-"""Applying a signed change: a grant, a revocation, a transfer, a wipe or a setting.
+"""Applying a signed change: a grant, a revocation, a transfer, a wipe, a setting or a correction.
 
 Each is staged whole, and then committed together with its serial and its result.
 """
@@ -9,6 +9,7 @@ from baremetalisp.prim.crypto import HASH_BYTES, KEY_BYTES
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service.access.anchor import encode_anchor, stage_header
 from baremetalisp.secure.service.access.authenticate import Change, Role, check_sealing_key
+from baremetalisp.secure.service.access.corrections import stage_deletion, stage_replacement
 from baremetalisp.secure.service.access.guard import admit_settings, denied
 from baremetalisp.secure.service.access.policy import (
     NO_SERIAL,
@@ -37,12 +38,18 @@ MAX_POLICY_BYTES: Final = 262_144
 
 
 def apply_change(state: State, change: Change) -> bytes:
-    """Commit a change, and return its result: `true`, or `false` if there was nothing to revoke."""
+    """Commit a change, and return its result: a correction's counts, or `false` if it revoked nothing."""
     store = state.store()
     if store.damage != "" and change.signer.role == Role.RECOVERY:
         stage_salvage(state, change)
-    store.cancel_append()  # it may be to a series that is now closed or wiped
-    if change.action == "transfer":
+    if change.action != "replace":
+        store.cancel_append()  # it may be to a series that is now closed or wiped
+    if change.action == "delete" or change.action == "replace":
+        result = (
+            stage_deletion(state, change) if change.action == "delete" else stage_replacement(state, change)
+        )
+        stage_serial(store, change, result)
+    elif change.action == "transfer":
         result = receipt(state, change, "true", "Bool")
         transfer(store, change, result)
         state.loaded = None  # it may have taken the API away
@@ -171,7 +178,10 @@ def configure(state: State, change: Change) -> None:
     fields = change.fields
     policy = change.signer.policy
     allows = fields.flag("allow-unsigned")
-    fields.allow_only(COMMON_FIELDS + " reopen allow-unsigned" + (" unsigned-reply-time" if allows else ""))
+    timing = " unsigned-reply-time" if allows else ""
+    fields.allow_only(COMMON_FIELDS + " reopen store-size allow-unsigned" + timing)
+    if fields.has("store-size"):
+        state.store().grow(fields.number("store-size"))
     for name in fields.names("reopen"):
         if len([account for account in policy.accounts if name in account.appends]) > 0:
             raise denied("that series still has an appender", "revoke the appender first")

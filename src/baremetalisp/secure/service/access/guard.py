@@ -25,7 +25,7 @@ from baremetalisp.secure.service.platform import Clock, Platform
 from baremetalisp.secure.service.privacy.budget import after_spending, most_spent
 from baremetalisp.secure.service.sealing import Seal
 from baremetalisp.secure.service.state import State
-from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
+from baremetalisp.secure.service.store.series.rules import EARLIEST
 from baremetalisp.secure.service.store.series.segments import Readings
 from baremetalisp.secure.service.timing import Patience, ReplyTimer, require_clock
 from baremetalisp.secure.wire.replies import Sealed
@@ -286,14 +286,11 @@ class GuardedContext(Context):
         self.of_module = of_module
         self.guard = guard
 
-    def read(
-        self, series: str, position: int, start: int = EARLIEST, end: int = AFTER_LATEST
-    ) -> Readings | None:
+    def readable_times(self, series: str, start: int, end: int) -> tuple[int, int]:
         timer = self.guard.timer
         if timer is not None:
-            timer.admit_read()
-        since, until = self.guard.readable_times(series, start, end)
-        return super().read(series, position, since, until)
+            timer.admit_read()  # every read begins by asking this
+        return self.guard.readable_times(series, start, end)
 
 
 class PrivateSeries:
@@ -306,9 +303,8 @@ class PrivateSeries:
         self.name = name
 
     def most_readings(self, start: int, end: int) -> int:
-        """Return a number that the readings in a range of times cannot exceed, without reading any."""
-        series = self._store.series(self.name)
-        return series.tail.count + sum([page.count for page in series.pages if page.overlaps(start, end)])
+        """Return a number that the readings in a range of times cannot exceed, from the index alone."""
+        return self._store.most_readings(self.name, start, end)
 
     def read(self, position: i64, start: int, end: int) -> Readings | None:
         assert self._guard.spent

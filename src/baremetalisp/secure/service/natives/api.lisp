@@ -8,6 +8,12 @@
 (extern store-pairs
   (-> (String String '(Int)) (Option ['(Int) (Array Int) (Array Int) (Array Int)])))
 
+; secret: the next readings of some series, or windows of a rollup, in order of time. true begins anew.
+(extern store-merged
+  (-> ('(String) Int Int Bool) (Option [(Array Int) (Array Int) (Array Int)])))
+(extern store-rollups (-> (String Int Int Bool) (Option (Array Int))))
+(extern store-in-order (-> (String) Bool))
+
 ; public and quiet
 (extern store-count (-> (String) Int))
 (extern store-decimals (-> (String) Int))
@@ -15,11 +21,17 @@
 (extern store-retention (-> (String) Int))
 (extern store-capacity (-> (String) Int))
 (extern store-dropped (-> (String) Int))
+(extern store-revision (-> (String) Int))
+(extern store-rollup (-> (String) Int))
+(extern store-rollup-retention (-> (String) Int))
+(extern store-states (-> (String) '(String)))
 (extern window-length (-> (Int) Int))
 
 ; owner
 (extern store-set-capacity (-> (String Int) []))
 (extern store-set-retention (-> (String Int) []))
+(extern store-set-rollup (-> (String Int) []))
+(extern store-set-rollup-retention (-> (String Int) []))
 (extern store-drop (-> (String) []))
 (extern store-salvage (-> () '(String)))
 
@@ -79,6 +91,45 @@
       (fold-pair-arrays times values others (+ index 1) f next))
     accumulator))
 
+; Calls (f index time value accumulator) for the readings of up to 64 series with from <= time < to,
+; earliest first. Ties go by index, and then by the order stored. Times are in the finest of their units.
+(export fold-merged (names from to f init)
+  (IO (-> ('(String) Int Int (Pure (-> (Int Int Int a) a)) a) a))
+  (fold-merged-from (store-merged names from to true) f init))
+
+(defun fold-merged-from (next f accumulator)
+  (IO (-> ((Option [(Array Int) (Array Int) (Array Int)]) (Pure (-> (Int Int Int a) a)) a) a))
+  (match next
+    ((Some [indices times values])
+      (let ((result (fold-pair-arrays indices times values 0 f accumulator)))
+        (fold-merged-from (store-merged Nil 0 0 false) f result)))
+    (None accumulator)))
+
+; true only if the series was stored earliest first. It is false where the index cannot tell: of what an
+; older release stored, and for a key that may read only some times.
+(export in-order? (series) (IO (-> (String) Bool)) (store-in-order series))
+
+; Calls (f start count sum least greatest accumulator) for each window of the series' rollup with
+; from <= start < to, earliest first. The windows hold only the readings that have been dropped.
+(export fold-rollups (series from to f init)
+  (IO (-> (String Int Int (Pure (-> (Int Int Int Int Int a) a)) a) a))
+  (fold-rollups-from (store-rollups series from to true) f init))
+
+(defun fold-rollups-from (next f accumulator)
+  (IO (-> ((Option (Array Int)) (Pure (-> (Int Int Int Int Int a) a)) a) a))
+  (match next
+    ((Some numbers)
+      (let ((result (fold-rollup-array numbers 0 f accumulator)))
+        (fold-rollups-from (store-rollups "" 0 0 false) f result)))
+    (None accumulator)))
+
+(defun fold-rollup-array (numbers index f accumulator)
+  (Pure (-> ((Array Int) Int (Pure (-> (Int Int Int Int Int a) a)) a) a))
+  (if (< index (array-length numbers))
+    (let ((at (lambda (offset) (array-at (+ index offset) numbers))))
+      (fold-rollup-array numbers (+ index 5) f (f (at 0) (at 1) (at 2) (at 3) (at 4) accumulator)))
+    accumulator))
+
 ; One fold for each window that has readings, as [start result], earliest first.
 ; The width is in the units of the times. Windows start at its multiples, and readings may come in any order.
 (export fold-windows (series width f init)
@@ -131,6 +182,25 @@
 
 ; How many readings the capacity and the retention have pushed out, over the series' whole life.
 (export dropped-count (series) (IO (-> (String) Int)) (store-dropped series))
+
+; How often a delete or a replacement has removed anything, which moves the positions of later readings.
+(export revision (series) (IO (-> (String) Int)) (store-revision series))
+
+; The names of the values 0, 1 and so on, if the series holds states.
+(export states (series) (IO (-> (String) '(String))) (store-states series))
+
+; The seconds in a window of the series' rollup, or 0 if it has none.
+(export rollup (series) (IO (-> (String) Int)) (store-rollup series))
+
+(export rollup-retention (series) (IO (-> (String) Int)) (store-rollup-retention series))
+
+; From now on, readings that are dropped are added to windows of so many seconds. 0 discards the windows.
+(export set-rollup (series seconds) (IO (-> (String Int) [])) (store-set-rollup series seconds))
+
+; From now on the rollup keeps the windows of the last so many seconds. With 0 it keeps them all.
+(export set-rollup-retention (series seconds)
+  (IO (-> (String Int) []))
+  (store-set-rollup-retention series seconds))
 
 ; From now on the series keeps its newest n readings. The name "" stands for series yet to be made.
 (export set-capacity (series n) (IO (-> (String Int) [])) (store-set-capacity series n))

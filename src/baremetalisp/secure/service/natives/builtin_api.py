@@ -16,13 +16,20 @@ from baremetalisp.secure.lang.values import (
     Record1,
     Record2,
     Record3,
-    Shape,
     Value,
     make_list,
 )
 from baremetalisp.secure.service.access.guard import guard_of
 from baremetalisp.secure.service.natives.context import Access, Context, Native, SeriesFacts
 from baremetalisp.secure.service.natives.marshal import as_int, as_str, from_int
+from baremetalisp.secure.service.natives.merging import (
+    MERGED_SIGNATURE,
+    ROLLUPS_SIGNATURE,
+    TRIPLE,
+    is_in_order,
+    read_merged,
+    read_rollups,
+)
 from baremetalisp.secure.service.natives.pairs import SIGNATURE as PAIRS_SIGNATURE
 from baremetalisp.secure.service.natives.pairs import read_pairs
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST
@@ -30,8 +37,6 @@ from baremetalisp.secure.service.store.series.rules import AFTER_LATEST
 API_TEXT: Final = embedded_text(__file__, "api.lisp")
 
 CALL_RUST_SIGNATURE: Final = "(-> (Int Int Int) Int)"
-
-TRIPLE: Final = Shape("", 0, 3)
 
 FUEL_PER_LOOKUP: Final = 10
 FUEL_PER_CHANGE: Final = 10_000
@@ -41,6 +46,7 @@ LARGEST_LOGGED_BITS: Final = 128
 def offered_natives(extra: list[Native]) -> list[Native]:
     """The built-in natives and the `extra` ones. Of two with one name, the later wins."""
     about_series = "(-> (String) Int)"
+    set_number = "(-> (String Int) [])"
     as_list = "(-> (String Int Int Int) (Option [Int '([Int Int])]))"
     as_arrays = "(-> (String Int Int Int) (Option [Int (Array Int) (Array Int)]))"
     builtin = [
@@ -48,14 +54,23 @@ def offered_natives(extra: list[Native]) -> list[Native]:
         Native("store-read", as_list, Access.SECRET, read_list),
         Native("store-chunk", as_arrays, Access.SECRET, read_arrays),
         Native("store-pairs", PAIRS_SIGNATURE, Access.SECRET, read_pairs),
+        Native("store-merged", MERGED_SIGNATURE, Access.SECRET, read_merged),
+        Native("store-rollups", ROLLUPS_SIGNATURE, Access.SECRET, read_rollups),
+        Native("store-in-order", "(-> (String) Bool)", Access.SECRET, is_in_order),
         Native("store-count", about_series, Access.PUBLIC, count_of, quiet=True),
         Native("store-decimals", about_series, Access.PUBLIC, decimals_of, quiet=True),
         Native("store-time-decimals", about_series, Access.PUBLIC, time_decimals_of, quiet=True),
         Native("store-retention", about_series, Access.PUBLIC, retention_of, quiet=True),
         Native("store-capacity", about_series, Access.PUBLIC, capacity_of, quiet=True),
         Native("store-dropped", about_series, Access.PUBLIC, dropped_of, quiet=True),
-        Native("store-set-capacity", "(-> (String Int) [])", Access.OWNER, set_capacity, undoable=True),
-        Native("store-set-retention", "(-> (String Int) [])", Access.OWNER, set_retention, undoable=True),
+        Native("store-revision", about_series, Access.PUBLIC, revision_of, quiet=True),
+        Native("store-rollup", about_series, Access.PUBLIC, rollup_of, quiet=True),
+        Native("store-rollup-retention", about_series, Access.PUBLIC, rollup_retention_of, quiet=True),
+        Native("store-states", "(-> (String) '(String))", Access.PUBLIC, states_of, quiet=True),
+        Native("store-set-rollup", set_number, Access.OWNER, set_rollup, undoable=True),
+        Native("store-set-rollup-retention", set_number, Access.OWNER, set_rollup_retention, undoable=True),
+        Native("store-set-capacity", set_number, Access.OWNER, set_capacity, undoable=True),
+        Native("store-set-retention", set_number, Access.OWNER, set_retention, undoable=True),
         Native("store-drop", "(-> (String) [])", Access.OWNER, drop_series, undoable=True),
         Native("store-salvage", "(-> () '(String))", Access.OWNER, salvage, undoable=True),
         Native("window-length", "(-> (Int) Int)", Access.PUBLIC, window_length, quiet=True),
@@ -129,6 +144,37 @@ def capacity_of(context: Context, arguments: list[Value]) -> Value:
 
 def dropped_of(context: Context, arguments: list[Value]) -> Value:
     return from_int(context, named_series(context, arguments[0]).dropped)
+
+
+def revision_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).revision)
+
+
+def rollup_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).rollup)
+
+
+def rollup_retention_of(context: Context, arguments: list[Value]) -> Value:
+    return from_int(context, named_series(context, arguments[0]).rollup_retention)
+
+
+def states_of(context: Context, arguments: list[Value]) -> Value:
+    states = named_series(context, arguments[0]).states
+    context.charge(2 * len(states))
+    names: list[Value] = [name for name in states.split("\n") if name != ""]
+    return make_list(names)
+
+
+def set_rollup(context: Context, arguments: list[Value]) -> Value:
+    context.charge(FUEL_PER_CHANGE)
+    context.store_to_change().set_rollup(as_str(arguments[0]), as_int(arguments[1]))
+    return UNIT
+
+
+def set_rollup_retention(context: Context, arguments: list[Value]) -> Value:
+    context.charge(FUEL_PER_CHANGE)
+    context.store_to_change().set_rollup_retention(as_str(arguments[0]), as_int(arguments[1]))
+    return UNIT
 
 
 def set_capacity(context: Context, arguments: list[Value]) -> Value:

@@ -11,6 +11,8 @@ from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.store.commit.catalog import Catalog
+from baremetalisp.secure.service.store.series.merge import FUEL_PER_OBJECT, Merge, Merged, Source
+from baremetalisp.secure.service.store.series.rollups import window_ticks
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, existing_series
 from baremetalisp.secure.service.store.series.segments import Readings
 from baremetalisp.secure.service.store.store import Store
@@ -37,6 +39,10 @@ class SeriesFacts:
     capacity: i64
     retention: i64
     dropped: i64
+    revision: i64
+    rollup: i64
+    rollup_retention: i64
+    states: str
 
 
 class Context:
@@ -70,6 +76,10 @@ class Context:
             series.capacity,
             series.retention,
             series.dropped,
+            series.revision,
+            series.rollup,
+            series.rollup_retention(),
+            series.states,
         )
 
     def store_to_change(self) -> Store:
@@ -98,9 +108,8 @@ class Context:
 
         Begin at position 0 and go on from each chunk's `next_position`. Only a `secret` native may read.
         """
-        if self.access != Access.SECRET:
-            raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
-        store = self._state.store()
+        start, end = self.readable_times(series, start, end)
+        store = self._store_to_read()
         stored = store.series(series)
         if position < 0 or position > stored.count:
             raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series}"')
@@ -110,6 +119,56 @@ class Context:
         if readings is not None:
             self.charge(len(readings.times))
         return readings
+
+    def begin_merge(self, names: list[str], start: int, end: int, of_windows: bool) -> None:
+        """Begin to read series in order of time, or the windows of their rollups that start in the range.
+
+        The range is in the finest of their units.
+        """
+        store = self._store_to_read()
+        self.charge(FUEL_PER_TAIL * len(names))
+        readable = [self.readable_times(name, EARLIEST, AFTER_LATEST) for name in names]
+        finest = max([store.series(name).ticks_per_second() for name in names], default=1)
+        merge = Merge(store.volume, of_windows)
+        for index, name in enumerate(names):
+            series = store.series(name)
+            scale = finest // series.ticks_per_second()
+            since, until = readable[index]
+            if of_windows and until < AFTER_LATEST:
+                until -= window_ticks(series) - 1  # the whole window must be readable
+            part = series.windows if of_windows else series
+            if part is not None:
+                since = max(since, in_units(start, scale))
+                merge.add(Source(part, index, scale, since, min(until, in_units(end, scale))), self.meter)
+        store.merge = merge
+
+    def merged(self, of_windows: bool) -> Merged:
+        """The next readings of the merge that this request began, or none at its end."""
+        merge = self._store_to_read().merge
+        self.charge(FUEL_PER_TAIL)
+        return Merged() if merge is None or merge.of_windows != of_windows else merge.step(self.meter)
+
+    def is_in_order(self, name: str) -> bool:
+        """Whether the series is known to be in order of time, and this call may read all of it."""
+        store = self._store_to_read()
+        start, end = self.readable_times(name, EARLIEST, AFTER_LATEST)
+        series = store.series(name)
+        self.charge(FUEL_PER_OBJECT + len(series.pages))
+        return start == EARLIEST and end == AFTER_LATEST and store.scanner.is_in_order(series)
+
+    def readable_times(self, series: str, start: int, end: int) -> tuple[int, int]:
+        """The part of a range that this call may read."""
+        return start, end
+
+    def _store_to_read(self) -> Store:
+        if self.access != Access.SECRET:
+            raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
+        return self._state.store()
+
+
+def in_units(time: int, scale: int) -> int:
+    """The first time, in units that are `scale` times longer, that is not before this one."""
+    return -(-max(EARLIEST * scale, min(AFTER_LATEST * scale, time)) // scale)
 
 
 @dataclass(slots=True)

@@ -29,5 +29,6 @@ def full() -> Fault:
     return fault(
         ErrorKind.STORAGE,
         "the store is full, so nothing was changed",
-        "the owner can make room with set-capacity, set-retention or drop-series",
+        "the owner can use `blisp configure --store-size`, `blisp delete`, set-retention or drop-series. "
+        "A series with a retention or a capacity makes room for itself, if it is sent less at a time",
     )

@@ -1,6 +1,8 @@
 """The requests that concern the store alone, and run no code."""
 
 from baremetalisp.secure.service.store.commit.catalog import Series
+from baremetalisp.secure.service.store.flash.medium import CIPHER_NAMES
+from baremetalisp.secure.service.store.series.clock import span_of
 from baremetalisp.secure.service.store.store import Store
 from baremetalisp.secure.wire.messages import (
     AppendReadings,
@@ -11,7 +13,7 @@ from baremetalisp.secure.wire.messages import (
     FinishAppend,
     SetBookmarks,
 )
-from baremetalisp.secure.wire.replies import Committed, Done, Reply, SeriesLimits, Storage
+from baremetalisp.secure.wire.replies import Committed, Done, Reply, SeriesLimits, SeriesUsage, Storage, Usage
 
 
 def answer_append(store: Store, request: AppendRequest) -> Reply:
@@ -19,13 +21,13 @@ def answer_append(store: Store, request: AppendRequest) -> Reply:
     appender = store.appender
     match request:
         case BeginAppend():
-            appender.begin(request.series, request.decimals, request.time_decimals, request.joins)
+            appender.begin(request)
         case AppendReadings():
             appender.add(request.packed)
         case FinishAppend():
             return appender.finish([])[0]
         case CommitAppend():
-            names = [batch.name for batch in appender.batches]
+            names = list(appender.batches.keys())
             appended = appender.finish(request.bookmarks)
             return Committed(appended, [limits_of(store.series(name)) for name in names])
         case SetBookmarks():
@@ -36,12 +38,12 @@ def answer_append(store: Store, request: AppendRequest) -> Reply:
 
 
 def describe_storage(store: Store | None, with_room: bool) -> Storage:
-    """What anyone may know of the store, beyond `info`. Finding the room reads every index page."""
+    """What anyone may know of the store, beyond `info`."""
     if store is None:
         return Storage(0, 0, 0, [], [])
     return Storage(
         store.commit_number(),
-        store.ledger.room() if with_room else 0,
+        max(0, store.appender.room().open_to_anyone()) if with_room else 0,
         store.volume.sector_size * store.ledger.medium.sector_count if with_room else 0,
         [limits_of(series) for series in store.all_series()],
         [Bookmark(name, value) for name, value in store.bookmarks().items()],
@@ -50,3 +52,36 @@ def describe_storage(store: Store | None, with_room: bool) -> Storage:
 
 def limits_of(series: Series) -> SeriesLimits:
     return SeriesLimits(series.name, series.time_decimals, series.capacity, series.rolling, series.retention)
+
+
+def describe_usage(store: Store | None, with_spans: bool) -> Usage:
+    if store is None:
+        return Usage(0, "", 0, 0, 0, 0, 0, [])
+    medium = store.ledger.medium
+    room = store.appender.room()
+    for_anyone = max(0, room.open_to_anyone())
+    return Usage(
+        store.ledger.header.version,
+        CIPHER_NAMES[medium.cipher],
+        medium.sector_size * medium.sector_count,
+        medium.sector_size * medium.flash.most_sectors(),
+        for_anyone,
+        max(0, room.free) - for_anyone,
+        medium.written(),
+        [usage_of(each, span_of(store.scanner, each) if with_spans else 0) for each in store.all_series()],
+    )
+
+
+def usage_of(series: Series, span: int) -> SeriesUsage:
+    windows = series.windows
+    return SeriesUsage(
+        series.name,
+        series.size(),
+        span,
+        series.shed,
+        series.rollup,
+        series.rollup_retention(),
+        0 if windows is None else windows.size(),
+        series.revision,
+        series.state_names(),
+    )

@@ -1,9 +1,12 @@
 """What the service may ask of the store."""
 
-from baremetalisp.prim.crypto import KEY_BYTES
+from collections.abc import Callable
+from typing import Final
+
+from baremetalisp.prim.crypto import KEY_BYTES, has_aes_instructions
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
-from baremetalisp.secure.service.platform import Platform
+from baremetalisp.secure.service.platform import Flash, Platform
 from baremetalisp.secure.service.store.commit.catalog import (
     API_TEXT,
     LAST_REPLY,
@@ -13,7 +16,7 @@ from baremetalisp.secure.service.store.commit.catalog import (
     Series,
 )
 from baremetalisp.secure.service.store.commit.journal import has_history
-from baremetalisp.secure.service.store.commit.ledger import COMPACTION_RESERVE, Ledger
+from baremetalisp.secure.service.store.commit.ledger import Ledger
 from baremetalisp.secure.service.store.faults import lost_header
 from baremetalisp.secure.service.store.flash.header import (
     Header,
@@ -22,18 +25,41 @@ from baremetalisp.secure.service.store.flash.header import (
     read_header,
     write_header,
 )
-from baremetalisp.secure.service.store.flash.medium import FIRST_DATA_SECTOR, Medium, random_bytes
+from baremetalisp.secure.service.store.flash.medium import (
+    AEGIS,
+    CHACHA,
+    FIRST_DATA_SECTOR,
+    Medium,
+    random_bytes,
+)
 from baremetalisp.secure.service.store.flash.replacement import finish_replacement
+from baremetalisp.secure.service.store.flash.volume import COMPACTION_RESERVE, FEWEST_SECTORS
 from baremetalisp.secure.service.store.series.appender import Appender
-from baremetalisp.secure.service.store.series.retention import keep_count, keep_seconds, trim
+from baremetalisp.secure.service.store.series.deletion import Period, delete
+from baremetalisp.secure.service.store.series.merge import Merge
+from baremetalisp.secure.service.store.series.retention import (
+    expire_windows,
+    keep_count,
+    keep_seconds,
+    keep_windows,
+    keep_windows_for,
+    trim,
+)
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST as AFTER_LATEST
 from baremetalisp.secure.service.store.series.rules import EARLIEST as EARLIEST
 from baremetalisp.secure.service.store.series.rules import MAX_DECIMALS as MAX_DECIMALS
-from baremetalisp.secure.service.store.series.rules import check_name, check_series_count, existing_series
+from baremetalisp.secure.service.store.series.rules import (
+    Form,
+    check_name,
+    check_series_count,
+    existing_series,
+)
 from baremetalisp.secure.service.store.series.scanner import Scanner
 from baremetalisp.secure.service.store.series.segments import Readings
 from baremetalisp.secure.wire.messages import Limits
 from baremetalisp.secure.wire.replies import Appended
+
+MIB: Final = 1_048_576
 
 
 class Store:
@@ -45,6 +71,7 @@ class Store:
         self.volume = ledger.volume
         self.scanner = Scanner(ledger.volume)
         self.appender = Appender(ledger, self.scanner)
+        self.merge: Merge | None = None  # the one that the running request is reading
 
     @property
     def damage(self) -> str:
@@ -108,32 +135,61 @@ class Store:
         """
         return self.scanner.read(self.series(name), position, start, end, False)
 
+    def most_readings(self, name: str, start: int, end: int) -> i64:
+        """A number that the readings in a range of times cannot exceed. It reads only index pages."""
+        series = self.series(name)
+        chain = series.open
+        most = self.scanner.most_readings(name, series.pages + ([] if chain is None else [chain]), start, end)
+        return most + (series.tail.count if series.tail.overlaps(start, end) else 0)
+
     def edit(self) -> Catalog:
         """The staged catalog, for a change that may use the room that is kept for the owner."""
+        self.appender.give_way(0)
         return self.ledger.edit(COMPACTION_RESERVE)
 
     def set_capacity(self, name: str, capacity: int) -> i64:
         """From now on keep the newest `capacity` readings. Returns how many that drops at once."""
-        keep_count(self.draft(name), capacity, ErrorKind.NATIVE)  # refuses before anything is written
-        series = self.edit().draft(name)
-        keep_count(series, capacity, ErrorKind.NATIVE)
-        return self.put_trimmed(series)
+        return self.set_limit(name, keep_count, capacity)
 
     def set_retention(self, name: str, seconds: int) -> i64:
         """From now on keep the readings of the last `seconds`. Returns how many that drops at once."""
-        keep_seconds(self.draft(name), seconds, ErrorKind.NATIVE)  # refuses before anything is written
+        return self.set_limit(name, keep_seconds, seconds)
+
+    def set_rollup(self, name: str, seconds: int) -> None:
+        self.set_limit(name, keep_windows, seconds)
+
+    def set_rollup_retention(self, name: str, seconds: int) -> None:
+        self.set_limit(name, keep_windows_for, seconds)
+
+    def set_limit(self, name: str, keep: Callable[[Series, int, ErrorKind], None], number: int) -> i64:
+        keep(self.draft(name), number, ErrorKind.NATIVE)  # refuses before anything is written
         series = self.edit().draft(name)
-        keep_seconds(series, seconds, ErrorKind.NATIVE)
-        return self.put_trimmed(series)
+        keep(series, number, ErrorKind.NATIVE)
+        dropped = trim(self.scanner, series)
+        if series.rollup > 0:
+            expire_windows(self.scanner, series)
+        self.edit().put(series)
+        return dropped
 
     def draft(self, name: str) -> Series:
         """A copy of a series that exists. The empty name stands for all series that are yet to be made."""
         return self.ledger.view().draft(name) if name == "" else self.series(name).copy()
 
-    def put_trimmed(self, series: Series) -> i64:
-        dropped = trim(self.scanner, series)
+    def delete(self, name: str, period: Period) -> i64:
+        """Remove a period's readings, and the rollups that it touches. Returns how many readings."""
+        self.series(name)
+        series = self.edit().draft(name)
+        removed = delete(self.volume, series, period)
         self.edit().put(series)
-        return dropped
+        return removed
+
+    def grow(self, mebibytes: int) -> None:
+        ledger = self.ledger
+        count = sectors_in(ledger.medium.flash, mebibytes, ledger.medium.sector_count)
+        if count > ledger.medium.sector_count:
+            ledger.medium.flash.provide(count)
+            self.set_settings(self.next_settings())
+            ledger.next_header().sector_count = count
 
     def drop_series(self, name: str) -> None:
         """Remove a series. A sensor's starts again empty, since its name stays reserved."""
@@ -154,7 +210,7 @@ class Store:
         self.cancel_append()
         catalog = self.edit()
         key = random_bytes(self.ledger.medium.platform, KEY_BYTES)
-        self.ledger.staged_header = self.ledger.header.changed(key, self.ledger.next_header().settings)
+        self.ledger.staged_header = self.ledger.next_header().changed(key, self.next_settings())
         catalog.series = {}
         catalog.replies = []
         catalog.bookmarks = {}
@@ -163,27 +219,29 @@ class Store:
     def set_settings(self, settings: Settings) -> None:
         """Put other settings in the header, where no salvage can undo them."""
         catalog = self.edit()
-        self.ledger.staged_header = self.ledger.header.changed(
-            self.ledger.next_header().storage_key, settings
-        )
+        header = self.ledger.next_header()
+        self.ledger.staged_header = header.changed(header.storage_key, settings)
         self.add_sensor_series(catalog)
 
     def set_policy(self, policy: bytes) -> None:
-        """Keep a record that means nothing to the store. Every commit writes it again."""
+        """Keep a record that means nothing to the store. It is written whether or not it has changed."""
         catalog = self.edit()
         if len(policy) > len(catalog.policy):
             self.ledger.grows = True
         catalog.policy = policy
+        catalog.policy_edits += 1
 
     def set_api(self, text: bytes, version: int) -> None:
         catalog = self.edit()
         catalog.api = self.volume.write_chain(text)
+        catalog.api_size = len(text)
         catalog.api_version = version
         self.ledger.grows = True
 
     def forget_api(self) -> None:
         """Go back to the image's API."""
         self.edit().api = None
+        self.edit().api_size = 0
 
     def set_api_version(self, version: int) -> None:
         self.edit().api_version = version
@@ -196,6 +254,7 @@ class Store:
 
     def commit_job_alone(self, serial: int, job_hash: bytes, reply: bytes) -> None:
         """Record a job of the owner's durably at once. What is staged stays staged."""
+        self.appender.give_way(0)
         catalog = self.ledger.edit_apart(COMPACTION_RESERVE)
         self.put_reply(catalog, OWNER, job_hash, reply)
         catalog.serial = serial
@@ -203,7 +262,8 @@ class Store:
 
     def record_reply(self, key: bytes, job_hash: bytes, reply: bytes) -> None:
         """Keep the last reply of a key other than the owner's. It cannot use up the owner's room."""
-        self.put_reply(self.ledger.edit(self.ledger.holder_reserve), key, job_hash, reply)
+        self.appender.give_way(len(reply))
+        self.put_reply(self.ledger.edit(self.ledger.holder_reserve()), key, job_hash, reply)
 
     def forget_reply(self, key: bytes) -> None:
         self.edit().forget_reply(key)
@@ -215,17 +275,14 @@ class Store:
         catalog.forget_reply(key)
         catalog.replies.append(LastReply(key, job_hash, place))
 
-    def append_hidden(self, name: str, decimals: int, time_decimals: int, rows: bytes) -> Appended:
+    def append_hidden(self, name: str, form: Form, rows: bytes) -> Appended:
         """Stage readings that the normal world never saw, at a fixed width. They are not a sensor's."""
         self.appender.refuse_sensor(name)
-        return self.appender.stage_hidden(name, decimals, time_decimals, rows)
+        return self.appender.stage_hidden(name, form, rows)
 
     def cancel_append(self) -> None:
         """Abandon the normal world's unfinished append, if there is one."""
         self.appender.cancel()
-
-    def has_changes(self) -> bool:
-        return self.ledger.staged is not None
 
     def commit(self) -> None:
         self.ledger.commit()
@@ -241,6 +298,7 @@ class Store:
     def forget_reads(self) -> None:
         """Drop all that `read` has remembered."""
         self.scanner.forget()
+        self.merge = None
 
     def add_sensor_series(self, catalog: Catalog) -> None:
         for name in self.ledger.next_header().settings.sensors:
@@ -259,7 +317,7 @@ def open_store(platform: Platform) -> Store | None:
         if has_history(flash):
             raise lost_header()
         return None
-    ledger = Ledger(Medium(platform, flash, header.storage_key, header.sector_count), header)
+    ledger = Ledger(Medium(platform, flash, header.storage_key, header.cipher, header.sector_count), header)
     ledger.load()
     return Store(ledger)
 
@@ -271,6 +329,8 @@ def create_store(
     version: int = 0,
     policy: bytes = b"",
     limits: list[Limits] | None = None,
+    mebibytes: int = 0,
+    cipher: int = 0,
 ) -> Store:
     """Make the device's keys and an empty store. The header goes last, so this is all or nothing."""
     flash = platform.flash()
@@ -283,13 +343,19 @@ def create_store(
     catalog = Catalog() if limits is None else catalog_with(limits)
     catalog.policy = policy
     catalog.api_version = version
+    if cipher == 0:
+        cipher = AEGIS if has_aes_instructions() else CHACHA
+    if cipher not in (CHACHA, AEGIS):
+        raise fault(ErrorKind.INPUT, f"there is no cipher number {cipher}")
+    count = flash.sector_count() if mebibytes == 0 else sectors_in(flash, mebibytes, FEWEST_SECTORS)
     storage_key = random_bytes(platform, KEY_BYTES)
     signing_seed = random_bytes(platform, KEY_BYTES)
-    header = Header(flash.sector_size(), flash.sector_count(), storage_key, signing_seed, settings)
+    header = Header(flash.sector_size(), count, storage_key, signing_seed, settings, cipher)
     encoded = encode_header(flash, header)
+    flash.provide(count)
     for sector in range(FIRST_DATA_SECTOR):
         flash.erase(sector)
-    store = Store(Ledger(Medium(platform, flash, storage_key, header.sector_count), header))
+    store = Store(Ledger(Medium(platform, flash, storage_key, cipher, count), header))
     store.ledger.committed = catalog
     store.add_sensor_series(store.edit())
     if api_text is not None:
@@ -297,6 +363,15 @@ def create_store(
     store.commit()
     write_header(flash, encoded)
     return store
+
+
+def sectors_in(flash: Flash, mebibytes: int, fewest: i64) -> i64:
+    per_mebibyte = MIB // flash.sector_size()
+    if not fewest <= mebibytes * per_mebibyte <= flash.most_sectors():
+        least = (fewest + per_mebibyte - 1) // per_mebibyte
+        most = flash.most_sectors() // per_mebibyte
+        raise fault(ErrorKind.INPUT, f"this store's size must be from {least} to {most} MiB, not {mebibytes}")
+    return mebibytes * per_mebibyte
 
 
 def catalog_with(limits: list[Limits]) -> Catalog:
@@ -311,5 +386,9 @@ def catalog_with(limits: list[Limits]) -> Catalog:
             keep_count(series, limit.capacity, ErrorKind.INPUT)
         if limit.retention != 0:
             keep_seconds(series, limit.retention, ErrorKind.INPUT)
+        if limit.rollup != 0:
+            keep_windows(series, limit.rollup, ErrorKind.INPUT)
+        if limit.rollup_retention != 0:
+            keep_windows_for(series, limit.rollup_retention, ErrorKind.INPUT)
         catalog.put(series)
     return catalog

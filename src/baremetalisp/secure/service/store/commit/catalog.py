@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Final
 
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.service.store.flash.header import FORMAT_VERSION
 from baremetalisp.secure.service.store.flash.volume import Place
-from baremetalisp.secure.service.store.series.segments import NO_SEGMENTS
+from baremetalisp.secure.service.store.series.segments import NO_SEGMENTS, Segments
 
 DEFAULT_CAPACITY: Final = 1_000_000
 OWNER: Final = b""  # the key under which the owner's last reply is kept
@@ -18,13 +19,17 @@ LAST_REPLY: Final = "the reply to the last job"
 
 @dataclass(slots=True)
 class Extent:
-    """A chunk of readings or an index page of chunks, with enough about it to pass it by unread."""
+    """A chunk of readings or an index page of extents, with enough about it to pass it by unread."""
 
     place: Place
     count: i64
     earliest: int
     latest: int
-    is_format_1: bool = False
+    size: i64  # the room that it takes, with all that is below it
+    height: i64 = 0  # 0 for a chunk, 1 for a page of chunks, and so on
+    summary: bytes = b""  # see `summaries`. There is none of readings that an older format stored.
+    format: i64 = FORMAT_VERSION
+    is_in_order: bool = False  # known to have been stored earliest first
 
     def overlaps(self, start: int, end: int) -> bool:
         return self.earliest < end and self.latest >= start
@@ -40,32 +45,98 @@ class LastReply:
 
 
 class Series:
+    """Its readings are those under `pages`, then those of `open`, then `tail`, less the first `skipped`.
+
+    One in a catalog is never changed: change a copy. The copy shares `pages`, so replace that list.
+    """
+
     def __init__(self, name: str) -> None:
         self.name = name
         self.decimals: i64 = 0
         self.time_decimals: i64 = 0
+        self.states = ""  # the names of its values, one to a line
         self.count: i64 = 0
         self.capacity: i64 = DEFAULT_CAPACITY
         self.rolling = False  # at capacity, drop the oldest readings rather than refuse more
         self.retention: i64 = 0  # in seconds, or 0 for none
-        self.dropped: i64 = 0  # by the capacity and the retention, over the series' whole life
-        self.skipped: i64 = 0  # dropped readings that are still at the front
+        self.rollup: i64 = 0  # the width of a window in seconds, or 0 for none
+        self.dropped: i64 = 0  # from the front, over the series' whole life
+        self.shed: i64 = 0  # those of them that went for lack of room
+        self.revision: i64 = 0  # how many deletes have removed anything
+        self.skipped: i64 = 0  # dropped readings that are still in the first chunk
+        self.skipped_size: i64 = 0  # their share of it
         self.pages: list[Extent] = []
-        self.tail = NO_SEGMENTS  # the last few readings, which are in no chunk yet
+        self.open: Extent | None = None  # the chunk that is being filled, as a chain with the newest first
+        self.tail = NO_SEGMENTS  # the rest of that chunk, which only the catalog holds
+        self.windows: Series | None = None  # the rollups, as a series of their own
+        # These three are not stored.
+        self.logged_tail: i64 = 0  # how many bytes of the tail are as the last commit left them
+        self.recent: list[int] | None = None  # the last few times, once they have been needed
+        self.span: i64 = -1  # about how many seconds the readings cover, once that has been needed
 
     def copy(self) -> "Series":
         series = Series(self.name)
         series.decimals = self.decimals
         series.time_decimals = self.time_decimals
+        series.states = self.states
         series.count = self.count
         series.capacity = self.capacity
         series.rolling = self.rolling
         series.retention = self.retention
+        series.rollup = self.rollup
         series.dropped = self.dropped
+        series.shed = self.shed
+        series.revision = self.revision
         series.skipped = self.skipped
-        series.pages = list(self.pages)
+        series.skipped_size = self.skipped_size
+        series.pages = self.pages
+        series.open = self.open
         series.tail = self.tail
+        series.windows = self.windows
+        series.logged_tail = self.logged_tail
+        series.recent = self.recent
         return series
+
+    def edit_windows(self) -> "Series":
+        """Give this copy a copy of its rollups, and return that."""
+        old = self.windows
+        windows = Series("") if old is None else old.copy()
+        windows.name = self.name
+        self.windows = windows
+        return windows
+
+    def parts(self) -> list["Series"]:
+        windows = self.windows
+        return [self] if windows is None else [self, windows]
+
+    def rollup_retention(self) -> i64:
+        windows = self.windows
+        return 0 if windows is None else windows.retention
+
+    def has_form(self) -> bool:
+        """Whether it holds anything that its decimals and states give a meaning to."""
+        windows = self.windows
+        return self.count > 0 or (windows is not None and windows.count > 0)
+
+    def set_tail(self, tail: Segments, unchanged_bytes: i64) -> None:
+        self.tail = tail
+        self.logged_tail = min(self.logged_tail, unchanged_bytes)
+
+    def pending_count(self) -> i64:
+        """How many readings the unfinished chunk has."""
+        chain = self.open
+        return self.tail.count + (0 if chain is None else chain.count)
+
+    def size(self) -> i64:
+        """The room that the readings take, without the rollups."""
+        chain = self.open
+        size: i64 = len(self.tail.data) + (0 if chain is None else chain.size) - self.skipped_size
+        for page in self.pages:
+            size += page.size
+        return size
+
+    def state_names(self) -> list[str]:
+        return self.states.split("\n") if self.states != "" else []
 
     def ticks_per_second(self) -> int:
         ticks = 1
@@ -77,9 +148,11 @@ class Series:
 class Catalog:
     def __init__(self) -> None:
         self.api: Place | None = None
+        self.api_size: i64 = 0
         self.api_version: int = 0
         self.serial: int = 0
         self.policy = b""
+        self.policy_edits: i64 = 0  # not stored. Comparing two policies would show whether they differ.
         self.replies: list[LastReply] = []
         self.bookmarks: dict[str, bytes] = {}
         self.template = Series("")  # an empty series, with the limits that new ones get
@@ -97,11 +170,17 @@ class Catalog:
         return series
 
     def put(self, series: Series) -> None:
-        """Add a series, or replace its namesake. One in a catalog is never changed: change a draft."""
+        """Add a series, or replace its namesake."""
         if series.name == "":
             self.template = series
         else:
             self.series[series.name] = series
+
+    def set_bookmark(self, name: str, value: bytes) -> None:
+        """An empty value removes it."""
+        self.bookmarks[name] = value
+        if len(value) == 0:
+            del self.bookmarks[name]
 
     def forget_reply(self, key: bytes) -> None:
         self.replies = [reply for reply in self.replies if reply.key != key]
@@ -109,9 +188,11 @@ class Catalog:
     def copy(self) -> "Catalog":
         catalog = Catalog()
         catalog.api = self.api
+        catalog.api_size = self.api_size
         catalog.api_version = self.api_version
         catalog.serial = self.serial
         catalog.policy = self.policy
+        catalog.policy_edits = self.policy_edits
         catalog.replies = list(self.replies)
         catalog.bookmarks = self.bookmarks.copy()
         catalog.template = self.template

@@ -11,7 +11,7 @@ journal goes on there". Until it is set the other sector may be half erased, and
 from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.prim.crypto import NONCE_BYTES, TAG_BYTES
+from baremetalisp.prim.crypto import NONCE_BYTES, TAG_BYTES, aead_open, aead_seal
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.service.platform import Flash
 from baremetalisp.secure.service.store.encoding import Reader, Writer
@@ -19,6 +19,7 @@ from baremetalisp.secure.service.store.flash.medium import (
     FIRST_JOURNAL_SECTOR,
     SECOND_JOURNAL_SECTOR,
     Medium,
+    binding,
     blank,
     is_blank,
 )
@@ -37,7 +38,7 @@ SLOTS_PER_READ: Final = 64
 class Commit:
     sequence: int
     catalog: Place
-    head: i64  # where the next object goes
+    follows_loss: bool  # it only repeats the newest commit that a damaged store could still read
 
 
 @dataclass(slots=True)
@@ -104,17 +105,26 @@ class Journal:
             self.flash.sync()
             self.mark(newest.sector, newest.slot)
 
-    def commit(self, catalog: Place, head: i64) -> None:
+    def commit(self, catalog: Place, follows_loss: bool) -> None:
         if self.next_slot == self.slot_count:
             self.start_sector()
-        entry = Entry(Commit(self.sequence() + 1, catalog, head), self.sector, self.next_slot)
+        entry = Entry(Commit(self.sequence() + 1, catalog, follows_loss), self.sector, self.next_slot)
         record = self.record(entry)
-        self.flash.sync()  # what the record names must be durable before it is
+        self.keep_order()  # what the record names must be durable before it is
         self.flash.program(self.offset(entry.sector, entry.slot), record)
-        self.flash.sync()
-        self.mark(entry.sector, entry.slot)
+        if self.flash.keeps_order():
+            self.mark(entry.sector, entry.slot)
+            self.flash.sync()
+        else:
+            self.flash.sync()
+            self.mark(entry.sector, entry.slot)
+        self.medium.programmed += SLOT_BYTES
         self.newest = entry
         self.next_slot += 1
+
+    def keep_order(self) -> None:
+        if not self.flash.keeps_order():
+            self.flash.sync()
 
     def sequence(self) -> int:
         newest = self.newest
@@ -122,24 +132,28 @@ class Journal:
 
     def record(self, entry: Entry) -> bytes:
         nonce = self.medium.new_nonce()
-        offset = self.offset(entry.sector, entry.slot)
-        return MAGIC + nonce + self.medium.seal(offset, nonce, encode_commit(entry.commit))
+        bound = binding(self.offset(entry.sector, entry.slot))
+        return (
+            MAGIC
+            + nonce
+            + aead_seal(self.medium.sealing_key.secret, nonce, bound, encode_commit(entry.commit))
+        )
 
     def is_handed_over(self) -> bool:
         """Whether the journal has moved on from the sector of its newest record, as after a power cut."""
         newest = self.newest
         return newest is not None and newest.sector != self.sector
 
-    def first_slot(self, catalog: Place, head: i64) -> bytes:
+    def first_slot(self, catalog: Place) -> bytes:
         """The next commit as a marked slot, with which the current sector can start again."""
-        return self.record(Entry(Commit(self.sequence() + 1, catalog, head), self.sector, 0)) + MARK
+        return self.record(Entry(Commit(self.sequence() + 1, catalog, False), self.sector, 0)) + MARK
 
     def start_sector(self) -> None:
         """Go on in the sector that does not hold the newest record."""
         newest = self.newest
         kept = self.sector if newest is None else newest.sector
         self.flash.erase(other_sector(kept))
-        self.flash.sync()
+        self.keep_order()
         self.mark(kept, self.slot_count)
         self.sector = other_sector(kept)
         self.next_slot = 0
@@ -166,7 +180,7 @@ class Journal:
             record = Reader(self.flash.read(offset, RECORD_BYTES))
             if record.raw(len(MAGIC)) == MAGIC:
                 nonce = record.raw(NONCE_BYTES)
-                payload = self.medium.open(offset, nonce, record.rest())
+                payload = aead_open(self.medium.key.secret, nonce, binding(offset), record.rest())
                 if payload is not None:
                     return Entry(decode_commit(Reader(payload)), sector, slot)
         return None
@@ -193,11 +207,11 @@ def encode_commit(commit: Commit) -> bytes:
     writer = Writer()
     writer.unsigned(commit.sequence)
     write_place(writer, commit.catalog)
-    writer.unsigned(commit.head)
+    writer.flag(commit.follows_loss)
     return writer.finish() + blank(PAYLOAD_BYTES - len(writer.data))
 
 
 def decode_commit(reader: Reader) -> Commit:
     sequence = reader.unsigned()
     catalog = read_place(reader)
-    return Commit(sequence, catalog, reader.unsigned())
+    return Commit(sequence, catalog, reader.unsigned() == 1)  # older formats have an offset here

@@ -2,73 +2,72 @@
 
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.store.commit.catalog import API_TEXT, LAST_REPLY, Catalog, Extent, Series
-from baremetalisp.secure.service.store.flash.reclaim import Survey
 from baremetalisp.secure.service.store.flash.volume import Place, Volume
-from baremetalisp.secure.service.store.series.chunks import read_chunk_bytes, read_page, write_page
+from baremetalisp.secure.service.store.series.chunks import Editor, read_chunk_bytes, read_page
+from baremetalisp.secure.service.store.series.segments import WINDOW_ROWS
 
 
-class Salvage:
+class Salvage(Editor):
     def __init__(self, volume: Volume, catalog: Catalog) -> None:
-        self.volume = volume
+        super().__init__(volume, "")
         self.catalog = catalog
         self.losses: list[str] = []
+        self.is_first = True  # no chunk of the series has been tried yet
+        self.lost_first = False
 
-    def drop_unreadable_chains(self) -> None:
-        api = self.catalog.api
+    def drop_unreadable(self) -> None:
+        catalog = self.catalog
+        api = catalog.api
         if api is not None and not self.keeps_chain(api, API_TEXT):
-            self.catalog.api = None
-        self.catalog.replies = [
-            reply for reply in self.catalog.replies if self.keeps_chain(reply.place, LAST_REPLY)
-        ]
+            catalog.api = None
+        catalog.replies = [reply for reply in catalog.replies if self.keeps_chain(reply.place, LAST_REPLY)]
+        for name in list(catalog.series.keys()):
+            series = catalog.draft(name)
+            self.repair(series, "readings", 1)
+            if series.windows is not None:
+                self.repair(series.edit_windows(), "windows of the rollup", WINDOW_ROWS)
+            catalog.put(series)
 
     def keeps_chain(self, first: Place, what: str) -> bool:
         """Whether the chain is intact. If not, it is noted among the losses."""
-        try:
-            self.volume.chain_places(first, what)
-        except Fault:
+        if not self.is_intact(first):
             self.losses.append(what)
             return False
         return True
 
-    def add_to(self, survey: Survey) -> None:
-        """Add the catalog's contents, passing over the damaged pages at which a survey would stop."""
-        survey.add_chains(self.catalog)
-        for series in self.catalog.series.values():
-            for page in series.pages:
-                survey.add_page(page, self.listed_chunks(series, page))
-
-    def drop_unreadable_readings(self) -> None:
-        for series in list(self.catalog.series.values()):
-            self.catalog.put(self.repaired(series))
-
-    def repaired(self, original: Series) -> Series:
-        series = original.copy()
-        pages: list[Extent] = []
-        held = series.tail.count
-        for index, page in enumerate(series.pages):
-            listed = self.listed_chunks(series, page)
-            intact = [chunk for chunk in listed if self.is_intact(series, chunk)]
-            if index == 0 and (len(intact) == 0 or intact[0] is not listed[0]):
-                series.skipped = 0  # they were in the first chunk
-            if len(intact) > 0:
-                pages.append(page if len(intact) == len(listed) else write_page(self.volume, intact))
-                held += pages[-1].count
-        series.pages = pages
-        series.count = held - series.skipped
-        lost = original.count - series.count
-        if lost > 0:
-            self.losses.append(f'{lost} of the {original.count} readings of series "{series.name}"')
-        return series
-
-    def listed_chunks(self, series: Series, page: Extent) -> list[Extent]:
+    def is_intact(self, chain: Place) -> bool:
         try:
-            return read_page(self.volume, series.name, page)
-        except Fault:
-            return []
-
-    def is_intact(self, series: Series, chunk: Extent) -> bool:
-        try:
-            read_chunk_bytes(self.volume, series.name, chunk)
+            self.volume.follow(chain, "")
         except Fault:
             return False
         return True
+
+    def repair(self, series: Series, what: str, rows: int) -> None:
+        self.is_first = True
+        self.lost_first = False
+        series.pages = self.edit_all(series.pages)
+        chain = series.open
+        if chain is not None and not self.is_intact(chain.place):
+            self.lost_first = self.lost_first or self.is_first
+            series.open = None
+        if self.lost_first:
+            series.skipped = 0  # they were in the first chunk
+            series.skipped_size = 0
+        had = series.count
+        series.count = sum([page.count for page in series.pages]) + series.pending_count() - series.skipped
+        series.recent = None
+        if series.count < had:
+            lost = (had - series.count) // rows
+            self.losses.append(f'{lost} of the {had // rows} {what} of series "{series.name}"')
+
+    def edit(self, extent: Extent) -> Extent | None:
+        listed: list[Extent] = []
+        try:
+            if extent.height == 0:
+                read_chunk_bytes(self.volume, self.name, extent)
+                self.is_first = False
+                return extent
+            listed = read_page(self.volume, self.name, extent)
+        except Fault:
+            self.lost_first = self.lost_first or self.is_first
+        return self.edit_page(extent, listed)

@@ -8,9 +8,9 @@ from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service.platform import Flash
 from baremetalisp.secure.service.store.encoding import Reader, Writer
-from baremetalisp.secure.service.store.flash.medium import padded
+from baremetalisp.secure.service.store.flash.medium import CHACHA, padded
 
-FORMAT_VERSION: Final = 2
+FORMAT_VERSION: Final = 3
 MAGIC: Final = b"BLISPSTO"
 PREFIX_BYTES: Final = 10  # the magic, then the body's length in two bytes
 MAX_COPY_BYTES: Final = 16_384
@@ -34,11 +34,14 @@ class Header:
     storage_key: bytes
     signing_seed: bytes
     settings: Settings
+    cipher: i64
     version: int = FORMAT_VERSION
 
     def changed(self, storage_key: bytes, settings: Settings) -> "Header":
         """The same device's header in today's format, with these in place of its own."""
-        return Header(self.sector_size, self.sector_count, storage_key, self.signing_seed, settings)
+        return Header(
+            self.sector_size, self.sector_count, storage_key, self.signing_seed, settings, self.cipher
+        )
 
 
 def copy_size(flash: Flash) -> i64:
@@ -50,6 +53,7 @@ def encode_header(flash: Flash, header: Header) -> bytes:
     body.unsigned(header.version)
     body.unsigned(header.sector_size)
     body.unsigned(header.sector_count)
+    body.unsigned(header.cipher)
     body.sized(header.storage_key)
     body.sized(header.signing_seed)
     body.sized(header.settings.owner_signing_key)
@@ -108,6 +112,7 @@ def decode_header(body: Reader) -> Header:
         )
     sector_size = body.unsigned()
     sector_count = body.unsigned()
+    cipher = body.unsigned() if version >= 3 else CHACHA
     storage_key = body.sized()
     signing_seed = body.sized()
     owner_signing_key = body.sized()
@@ -115,13 +120,13 @@ def decode_header(body: Reader) -> Header:
     allow_unsigned = body.flag()
     sensors = [body.text() for _ in range(body.unsigned())]
     settings = Settings(owner_signing_key, owner_sealing_key, allow_unsigned, sensors, body.rest())
-    return Header(sector_size, sector_count, storage_key, signing_seed, settings, version)
+    return Header(sector_size, sector_count, storage_key, signing_seed, settings, cipher, version)
 
 
 def check_geometry(flash: Flash, header: Header) -> None:
-    if header.sector_size != flash.sector_size() or header.sector_count > flash.sector_count():
+    if header.sector_size != flash.sector_size() or header.sector_count > flash.most_sectors():
         raise fault(
             ErrorKind.STORAGE,
             f"the store was made for {header.sector_count} sectors of {header.sector_size} bytes, "
-            f"but this flash has {flash.sector_count()} of {flash.sector_size()}",
+            f"but this flash has {flash.most_sectors()} of {flash.sector_size()}",
         )

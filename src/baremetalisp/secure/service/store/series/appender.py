@@ -1,15 +1,27 @@
 """Appends as transactions: the normal world's, which span many messages, and those staged in one go."""
 
+from baremetalisp.prim.crypto import sha256
+from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.service.store.commit.catalog import Catalog
 from baremetalisp.secure.service.store.commit.ledger import Ledger
 from baremetalisp.secure.service.store.faults import full
+from baremetalisp.secure.service.store.flash.volume import COMPACTION_RESERVE
 from baremetalisp.secure.service.store.series.batch import Batch
+from baremetalisp.secure.service.store.series.deletion import Period, delete
+from baremetalisp.secure.service.store.series.pending import finish_chunk, fits
 from baremetalisp.secure.service.store.series.retention import trim
-from baremetalisp.secure.service.store.series.rules import check_append, check_series_count, put_bookmark
+from baremetalisp.secure.service.store.series.room import Room, bookmarks_size
+from baremetalisp.secure.service.store.series.rules import (
+    Form,
+    check_append,
+    check_series_count,
+    checked_form,
+    put_bookmark,
+)
 from baremetalisp.secure.service.store.series.scanner import Scanner
 from baremetalisp.secure.wire.framing import malformed
-from baremetalisp.secure.wire.messages import READING_BYTES, Bookmark
+from baremetalisp.secure.wire.messages import READING_BYTES, BeginAppend, Bookmark
 from baremetalisp.secure.wire.replies import Appended
 
 
@@ -19,46 +31,60 @@ class Appender:
     def __init__(self, ledger: Ledger, scanner: Scanner) -> None:
         self.ledger = ledger
         self.scanner = scanner
-        self.batches: list[Batch] = []  # one for each series of the open append
+        self.closed_series: list[str] = []  # those that take only signed batches, as the service last said
+        self.batches: dict[str, Batch] = {}  # one for each series of the open append
         self.current: Batch | None = None
+        self.digest: bytes | None = None  # of all that the open append has brought, if it replaces readings
 
-    def begin(self, name: str, decimals: int, time_decimals: int, joins: bool) -> None:
+    def begin(self, request: BeginAppend) -> None:
         """Send the next readings to this series: in the open append if it `joins`, or else in a new one."""
         try:
-            if joins:
-                self.open_batch()
+            if request.joins:
+                self.open_batch(request.replaces)
             else:
                 self.cancel()
-            self.refuse_sensor(name)
-            self.current = self.batch_for(name, decimals, time_decimals)
+                self.digest = b"" if request.replaces else None
+            self.refuse_sensor(request.series)
+            states = request.states
+            names: list[str] = [] if states is None else states
+            form = checked_form(request.decimals, request.time_decimals, names)
+            self.current = self.batch_for(request.series, form)
+            lines = [request.series, str(form.decimals), str(form.time_decimals)] + names
+            self.add_to_digest(b"S", "\n".join(lines).encode())
         except (Fault, MemoryError):
             self.cancel()
             raise
 
-    def batch_for(self, name: str, decimals: int, time_decimals: int) -> Batch:
-        for batch in self.batches:
-            if batch.name == name:
-                if batch.decimals != decimals or batch.time_decimals != time_decimals:
-                    raise fault(ErrorKind.INPUT, f'one append gives series "{name}" two kinds of decimals')
-                return batch
-        check_series_count(len(self.batches) + 1)
-        batch = self.new_batch(name, decimals, time_decimals)
-        batch.sectors = self.ledger.pinned
-        self.batches.append(batch)
+    def batch_for(self, name: str, form: Form) -> Batch:
+        batch = self.batches.get(name)
+        if batch is None:
+            check_series_count(len(self.batches) + 1)
+            batch = Batch(self.ledger.volume, name, form)
+            self.check(batch)
+            batch.sectors = self.ledger.pinned
+            self.batches[name] = batch
+        elif batch.form != form:
+            raise fault(ErrorKind.INPUT, f'one append gives series "{name}" two kinds of decimals or states')
         return batch
 
     def add(self, rows: bytes) -> None:
         try:
-            self.fill(self.open_batch(), rows)
+            self.fill(self.open_batch(self.digest is not None), rows)
+            self.add_to_digest(b"R", rows)
         except (Fault, MemoryError):
             self.cancel()
             raise
 
+    def add_to_digest(self, kind: bytes, data: bytes) -> None:
+        digest = self.digest
+        if digest is not None:
+            self.digest = sha256(digest + kind + data)
+
     def finish(self, bookmarks: list[Bookmark]) -> list[Appended]:
         """Commit the open append with these bookmarks. Returns a result for each series, in their order."""
         try:
-            self.open_batch()
-            return self.commit(self.batches, bookmarks)
+            self.open_batch(False)
+            return self.commit(list(self.batches.values()), bookmarks)
         finally:
             self.cancel()
 
@@ -66,28 +92,84 @@ class Appender:
         try:
             for batch in batches:
                 self.check(batch)
+            self.finish_chunks(batches)
             catalog = self.edit()
+            room = self.room()
+            before = bookmarks_size(catalog)
             for bookmark in bookmarks:
                 put_bookmark(catalog, bookmark.name, bookmark.value)
-            results = [self.attach(batch) for batch in batches]
+            growth = bookmarks_size(catalog) - before
+            if growth > max(0, room.open_to_anyone() + 2 * room.slack):
+                raise full()
+            room.free -= growth
+            results = [self.attach(batch, room, False) for batch in batches]
             self.ledger.commit()
             return results
         finally:
             self.ledger.rollback()
 
+    def finish_chunks(self, batches: list[Batch]) -> None:
+        """Series that are fed together fill their chunks together, which may take more than is free at once.
+
+        Finishing a chunk changes no reading, so it may be committed apart, and its old pieces reclaimed.
+        """
+        ledger = self.ledger
+        for batch in batches:
+            old = ledger.view().find(batch.name)
+            if old is not None and old.pending_count() > 0 and not fits(ledger.volume, old, batch.count):
+                catalog = self.edit()
+                series = catalog.draft(batch.name)
+                finish_chunk(ledger.volume, series)
+                catalog.put(series)
+                if len(ledger.volume.free) < ledger.owner_reserve():
+                    ledger.commit()
+
+    def stage_replacement(self, period: Period, digest: bytes) -> tuple[int, int]:
+        """Stage the open append in the place of a period. Returns how many readings went, and came."""
+        try:
+            self.open_batch(True)
+            if digest != self.digest:
+                raise fault(ErrorKind.DENIED, "these are not the readings that the owner signed for")
+            self.digest = None
+            catalog = self.ledger.edit(COMPACTION_RESERVE)
+            removed = 0
+            for name in self.batches:
+                if catalog.find(name) is not None:
+                    series = catalog.draft(name)
+                    removed += delete(self.ledger.volume, series, period)
+                    catalog.put(series)
+            room = self.room()
+            added = 0
+            for batch in self.batches.values():
+                added += self.attach(batch, room, batch.name in self.closed_series).added
+            return removed, added
+        finally:
+            self.cancel()
+
     def cancel(self) -> None:
-        self.batches = []
+        self.batches = {}
         self.current = None
+        self.digest = None
         self.ledger.pinned = set()
 
-    def stage_hidden(self, name: str, decimals: int, time_decimals: int, rows: bytes) -> Appended:
+    def stage_hidden(self, name: str, form: Form, rows: bytes) -> Appended:
         """Stage readings that the normal world never saw, so that their room depends on their count alone."""
-        batch = self.new_batch(name, decimals, time_decimals)
+        ledger = self.ledger
+        batch = Batch(ledger.volume, name, form)
         batch.hidden = True
-        check_append(self.ledger.view(), name, decimals, time_decimals, len(rows) // READING_BYTES)
+        check_append(ledger.view(), name, form, len(rows) // READING_BYTES)
+        self.give_way(len(rows))
         self.edit()  # from here on nothing is reclaimed, so the batch's sectors need no pinning
         self.fill(batch, rows)
-        return self.attach(batch)
+        return self.attach(batch, Room(ledger, self.scanner), True)
+
+    def give_way(self, length: i64) -> None:
+        """Cancel the open append if it has borrowed the room for another change, since it may never end."""
+        ledger = self.ledger
+        if len(ledger.pinned) > 0 and ledger.staged is None:
+            ledger.prepare(COMPACTION_RESERVE)
+            if len(ledger.volume.free) <= ledger.owner_reserve() + ledger.sectors_for(length):
+                self.cancel()
 
     def refuse_sensor(self, name: str) -> None:
         if name in self.ledger.header.settings.sensors:
@@ -95,18 +177,18 @@ class Appender:
                 ErrorKind.DENIED, f'series "{name}" is a sensor\'s, so only the secure UART may feed it'
             )
 
-    def open_batch(self) -> Batch:
+    def open_batch(self, replaces: bool) -> Batch:
         batch = self.current
         if batch is None:
             raise fault(ErrorKind.INPUT, "no append is in progress")
+        if replaces != (self.digest is not None):
+            raise fault(ErrorKind.DENIED, "a replacement is an append of its own, which the owner must sign")
         return batch
 
-    def new_batch(self, name: str, decimals: int, time_decimals: int) -> Batch:
-        check_append(self.ledger.view(), name, decimals, time_decimals, 0)
-        return Batch(self.ledger.volume, name, decimals, time_decimals)
-
     def check(self, batch: Batch) -> None:
-        check_append(self.ledger.view(), batch.name, batch.decimals, batch.time_decimals, batch.count)
+        """A replacement's count can be judged only once the old readings have gone."""
+        count = batch.count if self.digest is None or batch.hidden else 0
+        check_append(self.ledger.view(), batch.name, batch.form, count)
 
     def fill(self, batch: Batch, rows: bytes) -> None:
         if len(rows) % READING_BYTES != 0:
@@ -116,21 +198,36 @@ class Appender:
             done = batch.add(rows, done)
             if batch.must_flush():
                 self.check(batch)
-                self.ledger.prepare(self.ledger.owner_reserve)
+                self.prepare()
                 batch.flush()
 
-    def edit(self) -> Catalog:
-        """The staged catalog. Readings may not fill up a sector that a job took from the owner's room."""
-        self.ledger.prepare(self.ledger.owner_reserve)
-        if len(self.ledger.volume.free) < self.ledger.owner_reserve:
+    def prepare(self) -> None:
+        """Get ready to write. An append may borrow from the owner's room, but needs all of it to begin."""
+        ledger = self.ledger
+        ledger.prepare(COMPACTION_RESERVE)
+        has_begun = ledger.staged is not None or len(ledger.pinned) > 0
+        if not has_begun and len(ledger.volume.free) < ledger.owner_reserve():
             raise full()
-        return self.ledger.edit(self.ledger.owner_reserve)
 
-    def attach(self, batch: Batch) -> Appended:
+    def edit(self) -> Catalog:
+        self.prepare()
+        return self.ledger.edit(COMPACTION_RESERVE)
+
+    def room(self) -> Room:
+        """The room, with what sensors and appenders need reserved."""
+        room = Room(self.ledger, self.scanner)
+        protected = self.ledger.header.settings.sensors + self.closed_series
+        room.reserve_for(self.ledger.view(), [name for name in protected if name != ""])
+        return room
+
+    def attach(self, batch: Batch, room: Room, may_use_reserve: bool) -> Appended:
         self.check(batch)
-        catalog = self.ledger.edit(self.ledger.owner_reserve)
+        catalog = self.ledger.edit(COMPACTION_RESERVE)
         series = catalog.draft(batch.name)
+        before = 0 if catalog.find(batch.name) is None else room.taken_by(series)
         batch.attach(series)
         dropped = trim(self.scanner, series)
+        left = room.free if may_use_reserve else room.open_to_anyone()
+        dropped += room.take(series, before, min(batch.count, series.count), left)
         catalog.put(series)
         return Appended(batch.count, dropped, series.count)

@@ -1,5 +1,6 @@
 """What a series, a reading and a bookmark may be, and the errors for those that may not."""
 
+from dataclasses import dataclass
 from typing import Final
 
 from baremetalisp.prim.integers import i64
@@ -16,6 +17,16 @@ MAX_SERIES: Final = 1000
 MAX_NAME_BYTES: Final = 255
 MAX_BOOKMARKS: Final = 256
 MAX_BOOKMARK_BYTES: Final = 1024
+MAX_STATES_BYTES: Final = 768
+
+
+@dataclass(slots=True)
+class Form:
+    """What a series' numbers mean, which is fixed while it holds any."""
+
+    decimals: i64
+    time_decimals: i64
+    states: str = ""
 
 
 def existing_series(catalog: Catalog, name: str) -> Series:
@@ -39,19 +50,36 @@ def check_series_count(count: i64) -> None:
         raise fault(ErrorKind.STORAGE, f"the store already holds its limit of {MAX_SERIES} series")
 
 
-def check_append(catalog: Catalog, name: str, decimals: int, time_decimals: int, count: i64) -> None:
+def checked_form(decimals: int, time_decimals: int, states: list[str]) -> Form:
     if decimals < 0 or decimals > MAX_DECIMALS:
         raise fault(ErrorKind.INPUT, f"decimals must be from 0 to {MAX_DECIMALS}")
     if time_decimals < 0 or time_decimals > 9 or time_decimals % 3 != 0:
         raise fault(ErrorKind.INPUT, "time decimals must be 0, 3, 6 or 9")
+    lines = "\n".join(states)
+    if len(lines.encode()) > MAX_STATES_BYTES:
+        raise fault(
+            ErrorKind.INPUT, f"the names of a series' states may take {MAX_STATES_BYTES} bytes in all"
+        )
+    for state in states:
+        check_name(state, "a state")
+        if states.count(state) > 1 or decimals != 0:
+            raise fault(ErrorKind.INPUT, "a series of states has no decimals, and no name twice")
+    return Form(decimals, time_decimals, lines)
+
+
+def check_append(catalog: Catalog, name: str, form: Form, count: i64) -> None:
     series = catalog.find(name)
     if series is None:
         check_name(name)
         check_series_count(len(catalog.series) + 1)
         series = catalog.draft(name)
-    if series.count > 0:
-        check_same(name, "decimals", series.decimals, decimals)
-        check_same(name, "time decimals", series.time_decimals, time_decimals)
+    if series.has_form():
+        check_same(name, "decimals", series.decimals, form.decimals)
+        check_same(name, "time decimals", series.time_decimals, form.time_decimals)
+        if series.states != form.states:
+            names = ", ".join(series.state_names())
+            has = f"the states {names}" if names != "" else "no states"
+            raise fault(ErrorKind.INPUT, f'series "{name}" has {has}, and these readings must have the same')
     check_capacity(series, count)
 
 
@@ -82,10 +110,7 @@ def put_bookmark(catalog: Catalog, name: str, value: bytes) -> None:
     check_name(name, "a bookmark")
     if len(value) > MAX_BOOKMARK_BYTES:
         raise fault(ErrorKind.INPUT, f"a bookmark may hold at most {MAX_BOOKMARK_BYTES} bytes")
-    if len(value) > 0:
-        catalog.bookmarks[name] = value
-    elif name in catalog.bookmarks:
-        del catalog.bookmarks[name]
+    catalog.set_bookmark(name, value)
     if len(catalog.bookmarks) > MAX_BOOKMARKS:
         raise fault(
             ErrorKind.STORAGE,

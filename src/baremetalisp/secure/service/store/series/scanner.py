@@ -5,16 +5,18 @@ from typing import Final
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.service.store.commit.catalog import Extent, Series
 from baremetalisp.secure.service.store.flash.volume import Volume
-from baremetalisp.secure.service.store.series.chunks import read_chunk, read_page
+from baremetalisp.secure.service.store.series.chunks import are_in_order, read_chunk, read_page
+from baremetalisp.secure.service.store.series.pending import read_pending
+from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST
 from baremetalisp.secure.service.store.series.segments import Readings, decode_segments
 
-PAGES_REMEMBERED: Final = 2  # a fold asks for each 64 times, and may read two series in step
+PAGES_REMEMBERED: Final = 8  # a fold asks for each again and again, and may read two series in step
 
 
 class Scanner:
     def __init__(self, volume: Volume) -> None:
         self.volume = volume
-        self.pages: list[tuple[Extent, list[Extent]]] = []  # with their chunks, the last read first
+        self.pages: list[tuple[Extent, list[Extent]]] = []  # with what they list, the last used first
 
     def forget(self) -> None:
         self.pages = []
@@ -26,32 +28,58 @@ class Scanner:
         """
         if start >= end:
             return None  # or the work would show times outside a range that a grant has narrowed
-        page_start = -series.skipped
-        for page in series.pages:
-            if page_start + page.count > position and page.overlaps(start, end):
-                chunk_start = page_start
-                for chunk in self.chunks_of(series, page):
-                    chunk_end = chunk_start + chunk.count
-                    if chunk_end > position and chunk.overlaps(start, end):
-                        readings = rest(read_chunk(self.volume, series.name, chunk), position, chunk_end)
-                        inside = start <= chunk.earliest and chunk.latest < end
-                        return readings if whole or inside else readings.between(start, end)
-                    chunk_start = chunk_end
-            page_start += page.count
-        tail = series.tail
-        if tail.count == 0 or position >= series.count or tail.earliest >= end or tail.latest < start:
-            return None
-        readings = rest(decode_segments(tail.data, tail.count), position, series.count)
-        return readings if whole else readings.between(start, end)
+        chunk, chunk_end = self.find(series.name, series.pages, -series.skipped, position, start, end)
+        if chunk is not None:
+            readings = rest(read_chunk(self.volume, series.name, chunk), position, chunk_end)
+            inside = start <= chunk.earliest and chunk.latest < end
+        else:
+            pending = read_pending(self.volume, series, position, start, end)
+            if pending.count == 0:
+                return None
+            readings = rest(decode_segments(pending.data, pending.count), position, series.count)
+            inside = start <= pending.earliest and pending.latest < end
+        return readings if whole or inside else readings.between(start, end)
 
-    def chunks_of(self, series: Series, page: Extent) -> list[Extent]:
-        for known, chunks in self.pages:
+    def find(
+        self, name: str, extents: list[Extent], at: i64, position: i64, start: int, end: int
+    ) -> tuple[Extent | None, i64]:
+        """The next such chunk under extents that begin `at` a position, and the position after it."""
+        for extent in extents:
+            if at + extent.count > position and extent.overlaps(start, end):
+                if extent.height == 0:
+                    return extent, at + extent.count
+                chunk, chunk_end = self.find(name, self.listed(name, extent), at, position, start, end)
+                if chunk is not None:
+                    return chunk, chunk_end
+            at += extent.count
+        return None, at
+
+    def most_readings(self, name: str, pages: list[Extent], start: int, end: int) -> i64:
+        """How many readings lie under the pages of chunks that overlap a range of times."""
+        most: i64 = 0
+        for page in pages:
+            if page.overlaps(start, end):
+                is_lowest = page.height <= 1 or (start <= page.earliest and page.latest < end)
+                most += (
+                    page.count if is_lowest else self.most_readings(name, self.listed(name, page), start, end)
+                )
+        return most
+
+    def is_in_order(self, series: Series) -> bool:
+        pages = series.pages
+        pending = read_pending(self.volume, series, 0, EARLIEST, AFTER_LATEST)
+        follows = len(pages) == 0 or pending.count == 0 or pages[-1].latest <= pending.earliest
+        return follows and are_in_order(pages) and decode_segments(pending.data, pending.count).is_in_order()
+
+    def listed(self, name: str, page: Extent) -> list[Extent]:
+        for index, (known, extents) in enumerate(self.pages):
             if known is page:
-                return chunks
-        chunks = read_page(self.volume, series.name, page)
-        self.pages.insert(0, (page, chunks))
+                self.pages.insert(0, self.pages.pop(index))
+                return extents
+        extents = read_page(self.volume, name, page)
+        self.pages.insert(0, (page, extents))
         del self.pages[PAGES_REMEMBERED:]
-        return chunks
+        return extents
 
 
 def rest(readings: Readings, position: i64, end_position: i64) -> Readings:

@@ -16,7 +16,11 @@ from baremetalisp.secure.wire.messages import READING_BYTES
 WIDE: Final = 0  # rows of an 8-byte time and an 8-byte value, as in messages
 NARROW: Final = 1  # rows of a 4-byte time, less NARROW_EPOCH, and a 4-byte value
 PACKED: Final = 2  # a column of times and one of values, each as differences
+WINDOW: Final = 3  # one time and then each value, all in 8 bytes: a window of a rollup
 KINDS: Final = 4
+
+WINDOW_ROWS: Final = 5
+WINDOW_BYTES: Final = 1 + 8 + 8 * WINDOW_ROWS
 
 NARROW_EPOCH: Final = 0x8000_0000  # so that narrow times run from 1970 to 2106
 FEWEST_PACKED: Final = 16
@@ -34,6 +38,13 @@ class Readings:
 
     def after(self, count: i64) -> "Readings":
         return Readings(self.times[count:], self.values[count:])
+
+    def is_in_order(self) -> bool:
+        times = self.times
+        for index in range(1, len(times)):
+            if times[index] < times[index - 1]:
+                return False
+        return True
 
     def between(self, start: int, end: int) -> "Readings":
         kept = Readings([], [])
@@ -53,6 +64,9 @@ class Segments:
     earliest: int
     latest: int
 
+    def overlaps(self, start: int, end: int) -> bool:
+        return self.earliest < end and self.latest >= start
+
 
 NO_SEGMENTS: Final = Segments(b"", 0, 0, 0)
 
@@ -66,6 +80,20 @@ def joined(first: Segments, second: Segments) -> Segments:
         min(first.earliest, second.earliest),
         max(first.latest, second.latest),
     )
+
+
+def dated(data: bytes, count: i64) -> Segments:
+    times = decode_segments(data, count).times
+    return Segments(data, count, min(times, default=0), max(times, default=0))
+
+
+def encode_window(start: int, rows: list[int], at: i64) -> Segments:
+    writer = Writer()
+    writer.unsigned(WINDOW_ROWS * KINDS + WINDOW)
+    writer.fixed(start, 8)
+    for row in rows[at : at + WINDOW_ROWS]:
+        writer.fixed(row, 8)
+    return Segments(writer.finish(), WINDOW_ROWS, start, start)
 
 
 def encode_segment(rows: bytes, hidden: bool) -> Segments:
@@ -136,6 +164,11 @@ def decode_segments(data: bytes, total: i64) -> Readings:
                 values[index] = load(data, position + 4, 4)
                 position += 8
             reader.position = position
+        elif head % KINDS == WINDOW:
+            start = reader.fixed(8)
+            for index in range(done, end):
+                times[index] = start
+                values[index] = reader.fixed(8)
         else:
             for index in range(done, end):
                 times[index] = load(data, position, 8)
