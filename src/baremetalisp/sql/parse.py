@@ -17,6 +17,7 @@ class _Parser(DuckDBParser):
     """Leaves each function as it was written. sqlglot would rename it, and may change its arguments."""
 
     FUNCTIONS: ClassVar[dict[str, Any]] = {}
+    EXTRACT_FUNCTIONS: ClassVar[dict[str, Any]] = {}
     FUNCTION_PARSERS: ClassVar[dict[str, Any]] = {
         name: DuckDBParser.FUNCTION_PARSERS[name] for name in _FUNCTIONS_WITH_SYNTAX
     }

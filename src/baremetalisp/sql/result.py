@@ -39,10 +39,10 @@ class Table:
         except ImportError:
             hint = "pip install 'baremetalisp[pandas]'"
             raise BLispError("input", "a DataFrame needs pandas", hint=hint) from None
-        return self._bench.connection.execute(f"FROM {self._name}").df().set_axis(self.columns, axis=1)
+        return self._bench.connection.sql(f"FROM {self._name}").df().set_axis(self.columns, axis=1)
 
     def to_arrow(self) -> Any:
-        table: Any = self._bench.connection.execute(f"FROM {self._name}").to_arrow_table()
+        table: Any = self._bench.connection.sql(f"FROM {self._name}").to_arrow_table()
         return table.rename_columns(self.columns)
 
     def __len__(self) -> int:

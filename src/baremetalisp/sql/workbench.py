@@ -7,7 +7,7 @@ finishes what devices send. So names, types and constants are DuckDB's own, and 
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import count
 from typing import Any, Final, NamedTuple
@@ -78,7 +78,9 @@ class Workbench:
         self._numbers = count(1)
         self._types: dict[str, Type] = {}
         self._constants: dict[str, Literal] = {}
-        self.execute("SET errors_as_json = true; SET enable_progress_bar = false; CREATE SCHEMA work")
+        self.execute("SET errors_as_json = true; CREATE SCHEMA work")
+        with suppress(duckdb.Error):  # A notebook without ipywidgets has no bar, and refuses to turn it off.
+            self.connection.execute("SET enable_progress_bar = false")
         self.execute("SET TimeZone = ?", [zone])
         self.execute("SET lock_configuration = true")
 

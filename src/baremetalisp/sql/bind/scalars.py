@@ -184,7 +184,7 @@ class Scalars:
         return self.around.calls.call(name, [self.bind(each) for each in arguments], place_of(node))
 
     def _column(self, node: exp.Column) -> Expression:
-        if node.is_star or node.args.get("db"):
+        if node.is_star or folded(node.db) not in ("", "main"):
             raise unsupported(node.sql("duckdb"), place_of(node))
         column = self.scope.find(node.name, node.table)
         alias = None if node.table else self.aliases.get(folded(node.name))
@@ -224,8 +224,8 @@ class Scalars:
         if not isinstance(unit, exp.Var) or not unit.name.isalpha():
             raise unsupported("this form of INTERVAL", place_of(node))
         if isinstance(node.this, exp.Literal):
-            # sqlglot gives '1.5 days' and '1.5' DAY as the same tree, but DuckDB cuts the second short.
-            if node.this.meta.get("end") is None or re.fullmatch(r"-?\d+", node.this.name):
+            # sqlglot takes '1.5 days' apart. DuckDB keeps its half, and drops that of 1.5 DAY.
+            if node.args.get("fraction_in_string") or re.fullmatch(r"-?\d+", node.this.name):
                 return calls.bench.constant(f"CAST({quoted(f'{node.this.name} {unit.name}')} AS INTERVAL)")
             return calls.bench.constant(f"INTERVAL {quoted(node.this.name)} {unit.name}")
         amount, name = self.bind(node.this), unit.name.lower().removesuffix("s")

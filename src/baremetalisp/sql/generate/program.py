@@ -150,9 +150,7 @@ def _template(
     listed = "\n      ".join(f"({name} {code})" for name, code in relations.names.bindings)
     body = f"{listed})\n  {value}"
     used = body + (" sql-runs sql-null" if relations.cargo else "")
-    return Template(
-        _definitions(used) + setting.defines.source_for(body), body, relations.cargo, shape, slots
-    )
+    return Template(definitions(used) + setting.defines.source_for(body), body, relations.cargo, shape, slots)
 
 
 @cache
@@ -169,7 +167,8 @@ def _runtime() -> dict[str, str]:
     return forms
 
 
-def _definitions(code: str) -> str:
+def definitions(code: str) -> str:
+    """Return those of the runtime that some code needs."""
     used: dict[str, None] = {}
     pending = [code]
     while pending:
