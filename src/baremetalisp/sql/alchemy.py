@@ -63,10 +63,6 @@ class _TypeCompiler(compiler.GenericTypeCompiler):
 
 
 class _Preparer(compiler.IdentifierPreparer):
-    def schema_for_object(self, named: Any) -> Any:  # type: ignore[override]
-        """There is one schema, so it need not be written."""
-        return None if named.schema == _SCHEMA else named.schema
-
     def _requires_quotes(self, value: str) -> bool:
         """A series may have any name, such as `use`. Quotes change nothing else, since case is ignored."""
         return True

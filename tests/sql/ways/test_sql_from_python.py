@@ -5,10 +5,13 @@ import shutil
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
+import nbformat
 import pandas
 import pytest
 import sqlalchemy
+from nbclient import NotebookClient
 from sqlalchemy import func, select
+from support.commands import EXAMPLES
 
 from baremetalisp import BLispError, Device, sql
 from baremetalisp.fleet import Fleet
@@ -96,7 +99,7 @@ def test_reflection(engine):
     assert inspector.has_table("use") and not inspector.has_table("absent")
     everything = sqlalchemy.MetaData()
     everything.reflect(engine)
-    assert [each.type.python_type for each in everything.tables["use"].c] == [str, datetime, float]
+    assert [each.type.python_type for each in everything.tables["pump"].c] == [str, datetime, str]
     with pytest.raises(sqlalchemy.exc.NoSuchTableError):
         sqlalchemy.Table("absent", everything, autoload_with=engine)
 
@@ -134,3 +137,12 @@ def test_a_partial_answer_warns(homes, broker):
     connection = sql.connect(devices="more", broker=broker, key=homes.owner, partial=True, timeout=3)
     with pytest.warns(sql.Warning, match="leaves out away"):
         assert connection.execute('SELECT count(*) FROM "use"').fetchall() == [(96,)]
+
+
+def test_the_example_notebook_runs_and_draws(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook = nbformat.read(EXAMPLES / "notebooks/fleet.ipynb", 4)
+    nbformat.validate(notebook)
+    NotebookClient(notebook, timeout=300).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
