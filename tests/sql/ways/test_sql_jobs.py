@@ -108,3 +108,15 @@ def test_standing_reports_are_watched_as_tables(sign, homes, tmp_path):
     assert [line.split(",")[4:] for line in Path("r.csv").read_text().splitlines()] == [
         *[["status", "day", "kwh"], ["fresh", "1970-01-01", "1.5"], ["fresh", "1970-01-02", "2.5"]]
     ]
+
+
+def test_states_come_from_the_command_line_or_from_the_device(sign, answer, homes):
+    for knowledge in (["--states", "pump==1+1,RUN,$x$"], ["--device", homes.a]):
+        assert sign("SELECT count(*) FROM pump WHERE value = 'RUN'", *knowledge).status == 0
+        assert answer("--json").records[0]["rows"] == [[1]]
+
+
+def test_explain_shows_what_leaves_and_blisp_that_can_be_read(sign):
+    shown = sign(DAYS, "--explain").out
+    assert "rows with day, kwh, and nothing else" in shown
+    assert "(fold-" in shown and len(shown.splitlines()) > 30 and Path("q.job").exists()

@@ -21,7 +21,14 @@ from baremetalisp.cli.shared.requests import (
 )
 from baremetalisp.cli.shared.sources import read_api
 from baremetalisp.cli.shared.sql_input import read_sql
-from baremetalisp.cli.shared.sql_output import QUESTION_START, Files, parquet_option, show_table, sql_answer
+from baremetalisp.cli.shared.sql_output import (
+    QUESTION_START,
+    Files,
+    parquet_option,
+    show_explanation,
+    show_table,
+    sql_answer,
+)
 from baremetalisp.cli.shared.sql_questions import compile_sql, name_of_device, question_options
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
@@ -106,7 +113,7 @@ def sign(
         text, fuel, reply_size = question.source, question.fuel, question.reply_size
         encrypt = encrypt or question.must_encrypt
         if explain:
-            out.result({"explanation": question.explanation}, question.explanation.rstrip())
+            show_explanation(out, question.explanation)
     else:
         text = _text_for(source, for_release)
     job = sign_job(

@@ -67,6 +67,13 @@ def sql_answer(text: str, device_name: str) -> Table | None:
     return read_answer(text, device_name)
 
 
+def show_explanation(out: Output, explanation: str) -> None:
+    from baremetalisp.tools.sql.explanations import laid_out
+
+    text = laid_out(explanation)
+    out.result({"explanation": text}, text)
+
+
 def show_table(
     out: Output, table: Table, files: Files | None = None, fields: Mapping[str, object] | None = None
 ) -> None:
