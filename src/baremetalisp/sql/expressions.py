@@ -18,6 +18,8 @@ SAME: Final = "is not distinct from"
 MIRRORED: Final = {"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<=", SAME: SAME}
 # A function of --define is called by its name after this.
 DEFINED: Final = "defined "
+# The one function that makes more rows. Only the collector runs it, and no rewrite may move or drop it.
+UNNEST: Final = "unnest"
 
 _numbers = count(1)
 
@@ -216,6 +218,10 @@ def walk(expression: Expression) -> Iterator[Expression]:
 
 def columns_in(*expressions: Expression) -> set[Column]:
     return {part for expression in expressions for part in walk(expression) if isinstance(part, Column)}
+
+
+def makes_rows(expression: Expression) -> bool:
+    return any(isinstance(part, Call) and part.name == UNNEST for part in walk(expression))
 
 
 def substituted(expression: Expression, meanings: Mapping[Column, Expression]) -> Expression:

@@ -18,6 +18,7 @@ from baremetalisp.sql.expressions import (
     Subquery,
     changed_keys,
     changed_reduction,
+    makes_rows,
     walk,
     with_parts,
 )
@@ -297,7 +298,7 @@ def keeping(plan: Plan, columns: tuple[Column, ...]) -> Plan:
     """Return a plan that has just these of its columns, in this order."""
     if plan.columns == columns:
         return plan
-    if isinstance(plan, Project):
+    if isinstance(plan, Project) and not any(makes_rows(each) for _, each in plan.outputs):
         meanings = dict(plan.outputs)
         return Project(plan.input, tuple((column, meanings[column]) for column in columns))
     return Project(plan, tuple((column, column) for column in columns))

@@ -61,6 +61,8 @@ _SYNONYMS: Final = {
     "fsum": "sum",
     "kahan_sum": "sum",
     "sumkahan": "sum",
+    "geometric_mean": "geomean",
+    "wavg": "weighted_avg",
     "countif": "count_if",
     "stddev": "stddev_samp",
     "variance": "var_samp",
@@ -218,10 +220,33 @@ class _Formulas:
                 value = cast(value, HUGEINT if is_exact else wide)
                 total, count = self._part("total", value.type, value), self._count(value)
                 return _when(count > 0, Real(cast(total, DOUBLE)) / count if self._name == "avg" else total)
-            case "avg", (value,) if value.type == INTERVAL:
-                total, count = self._part("total", INTERVAL, value), self._count(value)
+            case "geomean", (value,):
+                logarithm = Real(cast(value, DOUBLE)).apply("ln").expression
+                count = self._count(logarithm)
+                return _when(count > 0, (Real(self._part("total", DOUBLE, logarithm)) / count).apply("exp"))
+            case "weighted_avg", (value, weight) if value.type == DOUBLE:
+                self._only_where_known(value, weight)
+                weights = cast(weight, DOUBLE)
+                weighed = Real(self._part("total", DOUBLE, (Real(value) * Real(weights)).expression))
+                return _when(self._count() > 0, weighed / Real(self._part("total", DOUBLE, weights)))
+            case "avg", (value,) if value.type == TIMESTAMPTZ:
+                microseconds = cast(Call("epoch_us", (value,), BIGINT), HUGEINT)
+                total_time, times = (
+                    self._part("total", HUGEINT, microseconds),
+                    self._part("count", BIGINT, value),
+                )
+                mean = Call(
+                    "//",
+                    (Call("+", (total_time, Call("//", (times, whole(2)), BIGINT)), HUGEINT), times),
+                    HUGEINT,
+                )
                 return _when(
-                    count > 0, Call("mean_interval", (total, self._part("count", BIGINT, value)), INTERVAL)
+                    self._count(value) > 0, Call("make_timestamptz", (cast(mean, BIGINT),), TIMESTAMPTZ)
+                )
+            case "avg", (value,) if value.type == INTERVAL:
+                lengths, count = self._part("total", INTERVAL, value), self._count(value)
+                return _when(
+                    count > 0, Call("mean_interval", (lengths, self._part("count", BIGINT, value)), INTERVAL)
                 )
         return None
 

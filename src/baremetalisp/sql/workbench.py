@@ -17,7 +17,7 @@ import duckdb
 from baremetalisp.sql import arrow
 from baremetalisp.sql.datatypes import NULL, VARCHAR, Kind, Type
 from baremetalisp.sql.errors import Place, SqlError, error, likely
-from baremetalisp.sql.expressions import Literal, quoted, quoted_name
+from baremetalisp.sql.expressions import UNNEST, Literal, quoted, quoted_name
 
 Parameters = Sequence[object] | Mapping[str, object] | None
 
@@ -64,7 +64,7 @@ def functions() -> Functions:
     return Functions(
         frozenset(name for name, *_ in rows),
         with_macros({name for name, kind, _, _ in rows if kind == "aggregate"}),
-        with_macros({name for name, _, stability, _ in rows if stability == "VOLATILE"}),
+        with_macros({name for name, _, stability, _ in rows if stability == "VOLATILE"}) | {UNNEST},
         with_macros({name for name, _, stability, _ in rows if stability == "CONSISTENT_WITHIN_QUERY"}),
     )
 
@@ -92,7 +92,9 @@ class Workbench:
         """Return the kind of statement, such as SELECT."""
         with _translated(statement):
             found = self.connection.extract_statements(statement)
-        return str(found[0].type.name) if len(found) == 1 else "PIVOT"  # which DuckDB makes several of
+        # DuckDB runs a PIVOT as several statements, the first of which finds its columns.
+        kind = str(found[0].type.name) if len(found) == 1 else "MULTI"
+        return "PIVOT" if kind == "MULTI" and "PIVOT" in statement.upper() else kind
 
     def describe(
         self, statement: str, parameters: Parameters = None, tables: Iterable[str] = ()

@@ -24,9 +24,17 @@ SELECT mode(hour(time) // 12) FROM temp;
 SELECT sum(value) AS value FROM temp GROUP BY month(time) HAVING value > 10 ORDER BY value;
 SELECT median(kwh) AS kwh FROM (SELECT device, sum(value) AS kwh FROM "use" GROUP BY device);
 SELECT series, count(*), max(value) FROM readings WHERE series <> 'amp' GROUP BY 1 ORDER BY 1;
+SELECT value, count(*) FROM state GROUP BY 1 ORDER BY 1 DESC;
+SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY value), geomean(value), weighted_avg(value, hour(time)), avg(time),
+       percentile_disc(0.25) WITHIN GROUP (ORDER BY value) FILTER (hour(time) > 6) FROM volt;
+-- only: device, fleet
+SELECT count(*) FROM (SELECT unnest(quantile_cont(value, [0.25, 0.75])) FROM temp);
 -- A division by zero gives an infinity or NaN.
 SELECT max(1 / value), min(-1 / value), sum(1 / abs(value)), avg(value / value), count(DISTINCT value / 0) FROM temp;
 -- refused: string_agg
 SELECT length(string_agg(device, ',')) FROM temp;
+-- only: device, fleet
+-- refused: PIVOT
+PIVOT (SELECT quarter(time) AS quarter, value FROM temp) ON quarter USING max(value);
 -- refused: ROLLUP
 SELECT month(time), count(*) FROM temp GROUP BY ROLLUP (1);

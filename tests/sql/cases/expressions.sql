@@ -16,6 +16,10 @@ SELECT value * 2 AS twice, twice + 1 AS more, value, value FROM temp WHERE more 
 SELECT * EXCLUDE (device) REPLACE (value * 2 AS value) FROM temp;
 SELECT 'it''s "so" \ (Some 1) None' AS "a ""b""", count(*) FROM temp GROUP BY 1;
 SELECT CASE WHEN value > 0 THEN e'a\nb\\ "é" (Some ' END FROM temp WHERE false UNION ALL SELECT 'x';
+SELECT value::VARCHAR, (value * 1e19)::VARCHAR, (value / 1e6)::VARCHAR, (hour(time) * -0.25)::VARCHAR, time::VARCHAR,
+       time::TIMESTAMP::VARCHAR, time::DATE::VARCHAR FROM amp;
+SELECT -value ^ 2, 2 * value ^ 2, 7 // 2 * value, NOT value > 1 AND value < 5, value > 1 IS NULL, value > '5',
+       hour(time) | 1 & 2, 'a' || hour(time) + 1, main.temp.value FROM main.temp;
 -- refused: md5
 SELECT count(*) FROM temp WHERE md5(device) < '5';
 -- refused: a cast from DOUBLE to FLOAT

@@ -20,6 +20,9 @@ SELECT date_diff('day', TIMESTAMPTZ '2024-03-30 23:30', time), date_diff('hour',
        date_diff('month', time, TIMESTAMPTZ '2024-06-30'), time AT TIME ZONE 'Asia/Tokyo',
        strftime(time, '%a %d %b %Y, %H:%M %%'), to_timestamp(epoch(time) + 0.5), make_date(year(time), 2, 28) FROM temp;
 SELECT hour(time + INTERVAL 200 YEAR), hour(time - INTERVAL 80 YEAR), day(time - INTERVAL 900 YEAR) FROM temp;
+SELECT time + INTERVAL 1.5 DAY, time + INTERVAL 1.5 SECOND, time + '1 day', extract(dow FROM time),
+       (time - DATE '2024-03-01') / 7, (time - DATE '2024-03-01') * 1.5, time + (time - DATE '2024-03-01') / 2,
+       date_diff('second', '2024-01-01', time) FROM temp;
 SELECT count(*) FROM amp WHERE time > '2024-03-31' AND time <= '2024-10-27 02:30:00.25+01';
 SELECT count(*) FROM temp WHERE time::DATE = '2024-03-31' OR date_trunc('month', time) = '2024-10-01';
 SELECT count(*) FROM temp WHERE year(time) = 2023 AND time - INTERVAL 1 HOUR < DATE '2024-01-01';

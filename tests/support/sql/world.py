@@ -92,6 +92,7 @@ def dirty_readings(seed, size=150):
         ),
         "kwh": Stored(counter, 1),
         "twice": Stored(values(chance.choices(shared, k=size // 2), -5, 5)),
+        "state": Stored([(time, chance.randrange(3)) for time in times(300, size // 3)], states=STATES),
         # TMP "state": Stored([(time, chance.randrange(3)) for time in times(300, size // 3)], states=STATES),
     }
 
@@ -168,7 +169,7 @@ class World:
 
     def __init__(self, seed=1, size=150):
         self.readings = {name: dirty_readings(f"{seed}{name}", size) for name in "abc"}
-        del self.readings["c"]["volt"], self.readings["c"]["twice"]
+        del self.readings["b"]["state"], self.readings["c"]["volt"], self.readings["c"]["twice"]
         self.devices = {
             name: filled(series, api=release_2_api() if name == "b" else None)
             for name, series in self.readings.items()

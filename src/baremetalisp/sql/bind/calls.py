@@ -46,6 +46,8 @@ class Calls:
         if name == "case":
             return self._case(arguments, place)
         given = self.unified(arguments, place) if name in _CHOOSING and arguments else tuple(arguments)
+        if name == "date_diff" and len(given) == 3:
+            given = (given[0], *self.unified(given[1:], place))
         call = Call(name, given, BOOLEAN, place)
         call = replace(call, type=self.type_of(call, place))
         if name in functions().clocks and not arguments:

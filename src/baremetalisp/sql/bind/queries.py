@@ -11,9 +11,19 @@ from baremetalisp.sql.bind.scopes import Name, Scope, allow_only
 from baremetalisp.sql.bind.selects import Select
 from baremetalisp.sql.bind.tables import series_table
 from baremetalisp.sql.catalog import Catalog, folded
+from baremetalisp.sql.datatypes import BOOLEAN
 from baremetalisp.sql.defines import Defines
 from baremetalisp.sql.errors import unsupported
-from baremetalisp.sql.expressions import TRUE, Column, Expression, Literal, conjunction, quoted_name
+from baremetalisp.sql.expressions import (
+    TRUE,
+    UNNEST,
+    Call,
+    Column,
+    Expression,
+    Literal,
+    conjunction,
+    quoted_name,
+)
 from baremetalisp.sql.parse import place_of
 from baremetalisp.sql.plan import Aggregate, Join, Local, Plan, Project, Query, Union
 
@@ -134,8 +144,18 @@ class Binder:
         call, name = (node, "unnest") if isinstance(node, exp.Unnest) else (node.this, folded(node.this.name))
         if name not in _GENERATORS:
             raise unsupported(f"the table function {name}", place_of(node))
+        if name != "unnest" and call.find(exp.Select):
+            return self._between_results(name, call, around)
         alias = f" AS {quoted_name(node.alias)}" if node.alias else ""
         return self._local(f"{name}({self._constants(call, around)}){alias}")
+
+    def _between_results(self, name: str, call: exp.Expr, around: Surroundings) -> Query:
+        """Bind a generated series whose ends come from subqueries."""
+        arguments = [Scalars(around, Scope(), {}, {}).bind(each) for each in call.expressions]
+        items = self.calls.call(name, arguments, place_of(call))
+        column = Column(name, items.type.item)
+        plan = Project(self._local("(SELECT 1)").plan, ((column, Call(UNNEST, (items,), column.type)),))
+        return Query(plan, (column,), (name,))
 
     def _values(self, node: exp.Values, around: Surroundings) -> Query:
         rows = ", ".join(f"({self._constants(row, around)})" for row in node.expressions)
@@ -176,11 +196,8 @@ class Binder:
             conditions.append(self.calls.call(operator, [one.meaning, other.meaning], place))
             names = self._merged(names, one, other, side)
         if node.args.get("on"):
-            conditions.append(
-                self.calls.call(
-                    "and", [Scalars(around, Scope(tuple(names)), {}, {}).bind(node.args["on"]), TRUE]
-                )
-            )
+            condition = Scalars(around, Scope(tuple(names)), {}, {}).bind(node.args["on"])
+            conditions.append(self.calls.cast(condition, BOOLEAN))
         if side == "right" and asof:
             raise unsupported("ASOF RIGHT JOIN", place)
         first, second = (right[0], left[0]) if side == "right" else (left[0], right[0])

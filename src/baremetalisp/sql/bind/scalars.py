@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Final
+from typing import Any, Final, cast
 
 from sqlglot import exp
 
@@ -11,13 +11,15 @@ from baremetalisp.sql.bind import own_aggregates
 from baremetalisp.sql.bind.calls import Calls
 from baremetalisp.sql.bind.scopes import Scope, allow_only
 from baremetalisp.sql.catalog import folded
-from baremetalisp.sql.datatypes import BIGINT, BOOLEAN, INTERVAL, NULL, VARCHAR, Type
+from baremetalisp.sql.datatypes import BIGINT, BOOLEAN, DOUBLE, INTERVAL, NULL, VARCHAR, Kind, Type
 from baremetalisp.sql.defines import Defines
 from baremetalisp.sql.errors import Place, unsupported
 from baremetalisp.sql.expressions import (
     FALSE,
     SAME,
     TRUE,
+    UNNEST,
+    Call,
     Column,
     Edge,
     Expression,
@@ -72,7 +74,13 @@ _SYNONYMS: Final = {
     "lcase": "lower",
     "ucase": "upper",
 }
+_ORDERED_SETS: Final = {
+    "percentile_cont": "quantile_cont",
+    "percentile_disc": "quantile_disc",
+    "mode": "mode",
+}
 _NUMBER: Final = re.compile(r"[0-9][0-9_]*(\.[0-9_]*)?([eE][-+]?[0-9]+)?")
+_CONSTRUCTS: Final = {"DOT": "a field or a chained call", "LAMBDA": "a lambda", "TUPLE": "a row in brackets"}
 _NULL: Final = Literal(None, NULL, "NULL")
 
 
@@ -129,6 +137,8 @@ class Scalars:
                 return self._function(node)
             case exp.Window():
                 return self._over(node)
+            case exp.WithinGroup() if (same := _without_within_group(node)) is not None:
+                return self.bind(same)
         return self._special_form(node)
 
     def _special_form(self, node: exp.Expr) -> Expression:
@@ -178,7 +188,8 @@ class Scalars:
                 return Subquery(query.plan, query.types[0], place=place)
             case exp.Exists():
                 return self._exists(node.this, place)
-        raise unsupported(re.sub(r"(?<!^)(?=[A-Z][a-z])", " ", type(node).__name__).upper(), place)
+        words = re.sub(r"(?<!^)(?=[A-Z][a-z])", " ", type(node).__name__).upper()
+        raise unsupported(_CONSTRUCTS.get(words, words), place)
 
     def _call(self, name: str, arguments: Sequence[exp.Expr], node: exp.Expr) -> Expression:
         return self.around.calls.call(name, [self.bind(each) for each in arguments], place_of(node))
@@ -248,10 +259,16 @@ class Scalars:
         return self.around.calls.call(">", [count, whole(0)])
 
     def _function(self, node: exp.Expr) -> Expression:
+        if isinstance(node, exp.Filter) and isinstance(node.this, exp.WithinGroup):
+            node = exp.Filter(
+                this=_without_within_group(node.this) or node.this.copy(), expression=node.expression.copy()
+            )
         name = folded((node.this if isinstance(node, exp.Filter) else node).name)
         calls, place = self.around.calls, place_of(node)
         if name in self.around.defines:
             return self.around.defines.call(name, list(map(self.bind, node.expressions)), calls, place)
+        if name in ("private_sum", "private_avg", "private_count"):
+            return replace(self._reduction(node), type=DOUBLE)
         if name in own_aggregates.NAMES:
             return own_aggregates.expanded(self._reduction(node), self.scope, calls)
         if name in functions().aggregates or isinstance(node, exp.Filter):
@@ -266,6 +283,8 @@ class Scalars:
                 return calls.cast(self.bind(value), Type("DATE"), place)
             case "exists", [query]:
                 return self._exists(query, place)
+            case "unnest", [items] if (bound := self.bind(items)).type.kind is Kind.LIST:
+                return Call(UNNEST, (bound,), bound.type.item, place)
             case "unnest" | "unlist" | "columns" | "grouping" | "try" | "any" | "all", _:
                 raise unsupported(name.upper(), place)
         return self._call(_SYNONYMS.get(name, name), node.expressions, node)
@@ -335,6 +354,17 @@ class Scalars:
                 bound = self.around.calls.bench.constant(f"CAST({bound.sql} AS INTERVAL)")
             edges.append(Edge(bound, spec.text(f"{end}_side").upper() == "PRECEDING"))
         return Frame(spec.text("kind").lower(), *edges)
+
+
+def _without_within_group(node: exp.WithinGroup) -> exp.Expr | None:
+    """Return the standard's spelling of a quantile or a mode in DuckDB's."""
+    name, keys = _ORDERED_SETS.get(folded(node.this.name)), node.expression.expressions
+    if name is None or len(keys) != 1 or keys[0].args.get("desc"):
+        return None
+    call = node.this.copy()
+    call.set("this", name)
+    call.set("expressions", [keys[0].this.copy(), *call.expressions])
+    return cast(exp.Expr, call)
 
 
 def sort_key(ordered: exp.Expr, expression: Expression) -> SortKey:

@@ -220,10 +220,13 @@ class Select:
         clause = self._node.args.get(name)
         if clause is None:
             return None
-        if not isinstance(clause, exp.Limit | exp.Offset) or clause.args.get("limit_options"):
-            raise unsupported(f"this form of {name.upper()}", place_of(clause))
-        allow_only(clause, "expression")
-        count = self._scalars.around.calls.cast(self._scalars.bind(clause.expression), BIGINT)
+        if choices := clause.args.get("limit_options"):
+            allow_only(choices, "rows")
+        allow_only(clause, "expression", "count", "direction", "limit_options")
+        given = clause.args.get("expression") or clause.args.get("count") or exp.Literal.number(1)
+        if isinstance(given, exp.Var) and given.name.upper() == "ALL":
+            return None
+        count = self._scalars.around.calls.cast(self._scalars.bind(given), BIGINT)
         if not isinstance(count, Literal) or count.type.kind is not Kind.INTEGER:
             raise unsupported(f"a {name.upper()} that is not constant", place_of(clause))
         return None if count.value is None else int(count.value)

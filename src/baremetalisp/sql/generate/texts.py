@@ -4,6 +4,7 @@ from typing import Final
 
 from baremetalisp.sql.datatypes import Kind, Type
 from baremetalisp.sql.generate.code import Value
+from baremetalisp.sql.generate.numbers import finite
 
 _OF_TEXTS: Final = {
     ("||", 2): "(string-append {} {})",
@@ -25,6 +26,10 @@ def converted(value: Value, type_: Type) -> Value | None:
     match value.type.kind, type_.kind:
         case Kind.INTEGER, Kind.TEXT:
             return Value(f"(int->string {value.code})", type_)
+        case Kind.DOUBLE, Kind.TEXT:
+            return Value(f"(sql-double-text {finite(value)})", type_)
+        case Kind.DECIMAL, Kind.TEXT if value.type.limits[1] >= 10**value.type.scale:
+            return Value(f"(sql-decimal-text {value.type.scale} {value.code})", type_)
         case Kind.BOOLEAN, Kind.TEXT:
             return Value(f'(if {value.code} "true" "false")', type_)
     return None

@@ -128,7 +128,15 @@ class Times:
             return Value(f"(sql-modulo {value.code} {DAY})", type_)
         if value.type.kind is Kind.DATE and type_.kind is Kind.TEXT:
             return self._formatted(value, "%Y-%m-%d", type_)
+        if value.type.kind in MOMENTS and type_.kind is Kind.TEXT:
+            return self._names.named([value], lambda time: self._written(time, type_))
         return None
+
+    def _written(self, time: Value, type_: Type) -> Value:
+        seconds = self._formatted(time, "%Y-%m-%d %H:%M:%S", type_)
+        assert seconds is not None
+        offset = f"(sql-offset-text (- {self.local(time)} {time.code}))" if time.type == TIMESTAMPTZ else ""
+        return Value(f"(sql-concatenate '({seconds.code} (sql-fraction-text {time.code}) {offset}))", type_)
 
     def function(self, name: str, values: list[Value], type_: Type) -> Value | None:
         kinds = [each.type.kind for each in values]
@@ -277,6 +285,10 @@ class Times:
                 return Value(f"(sql-add-intervals {one.code} {second})", type_)
             case Kind.INTERVAL, "*", Kind.INTEGER:
                 return Value(f"(sql-scale-interval {other.code} {one.code})", type_)
+            case Kind.INTERVAL, "*" | "/", kind if kind in NUMBERS:
+                by = finite(as_double(other))
+                part = f"(* x {by})" if name == "*" else f"(/ x (sql-divisor 0.0 {by}))"
+                return Value(f"(sql-part-of-interval (lambda (x) {part}) {one.code})", type_)
             case first, "+" | "-", Kind.INTERVAL if first in MOMENTS and (
                 start := self.converted(one, type_)
             ):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from baremetalisp.sql.expressions import Column, columns_in
+from baremetalisp.sql.expressions import Column, columns_in, makes_rows
 from baremetalisp.sql.plan import (
     Aggregate,
     Filter,
@@ -28,7 +28,9 @@ def _only(plan: Plan, wanted: set[Column]) -> Plan:
 def _at_least(plan: Plan, wanted: set[Column]) -> Plan:
     match plan:
         case Project():
-            plan = replace(plan, outputs=tuple(each for each in plan.outputs if each[0] in wanted))
+            plan = replace(
+                plan, outputs=tuple(each for each in plan.outputs if each[0] in wanted or makes_rows(each[1]))
+            )
         case Aggregate() | Window():
             plan = replace(plan, calls=tuple(each for each in plan.calls if each[0] in wanted))
             if isinstance(plan, Window) and not plan.calls:

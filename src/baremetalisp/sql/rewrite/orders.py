@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Final
 
+from baremetalisp.sql.expressions import makes_rows
 from baremetalisp.sql.plan import Aggregate, Filter, Order, Plan, Project, bottom_up
 
 _IN_ANY_ORDER: Final = ("count", "sum", "avg", "min", "max", "median", "quantile_cont", "stddev")
@@ -14,7 +15,7 @@ def simplify_orders(plan: Plan) -> Plan:
 
 def _simplified(plan: Plan) -> Plan:
     match plan:
-        case Order(Project() as project, ()):
+        case Order(Project() as project, ()) if not any(makes_rows(each) for _, each in project.outputs):
             return replace(project, input=_simplified(replace(plan, input=project.input)))
         case Order(Order(below, keys, None, 0), ()):
             return replace(plan, input=below, keys=keys)

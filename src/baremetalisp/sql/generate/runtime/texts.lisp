@@ -4,9 +4,39 @@
 
 (defun sql-padded (digits n) (Pure (-> (Int Int) String))
   (let ((written (chars (int->string n))))
-    (if (|| (< n 0) (> (length written) (max digits 4)))
-      (fail "sql: a device writes only the years from 0 to 9999")
+    (if (< n 0)
+      (fail "sql: a device writes no date before the year 0")
       (str (append (map (lambda (_) `0`) (range (length written) digits)) written)))))
+
+; BLisp writes 1.0e+20 where DuckDB writes 1e+20.
+(defun sql-double-text (x) (Pure (-> (Float) String))
+  (match (chars (float->string (abs x)))
+    ((Cons digit (Cons `.` (Cons `0` (Cons `e` exponent))))
+      (string-append (if (< x 0.0) "-" "") (str (Cons digit (Cons `e` exponent)))))
+    (_ (float->string x))))
+
+(defun sql-decimal-text (decimals n) (Pure (-> (Int Int) String))
+  (let ((one (unwrap-or (pow 10 decimals) 1)))
+    (sql-concatenate
+      '((if (< n 0) "-" "")
+        (int->string (/ (abs n) one))
+        (if (= decimals 0) "" (string-append "." (sql-padded decimals (% (abs n) one))))))))
+
+; The fraction of a second in a time, if there is one.
+(defun sql-fraction-text (time) (Pure (-> (Int) String)) (sql-trimmed 6 (sql-modulo time 1000000)))
+
+(defun sql-trimmed (digits n) (Pure (-> (Int Int) String))
+  (cond
+    ((= n 0) "")
+    ((= (% n 10) 0) (sql-trimmed (- digits 1) (/ n 10)))
+    (else (string-append "." (sql-padded digits n)))))
+
+(defun sql-offset-text (offset) (Pure (-> (Int) String))
+  (let ((minutes (/ (abs offset) 60000000)))
+    (sql-concatenate
+      '((if (< offset 0) "-" "+")
+        (sql-padded 2 (/ minutes 60))
+        (if (= (% minutes 60) 0) "" (string-append ":" (sql-padded 2 (% minutes 60))))))))
 
 ; A key that rises as the text falls.
 (defun sql-falling-text (text) (Pure (-> (String) '(Int)))

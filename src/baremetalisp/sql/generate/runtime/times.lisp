@@ -103,6 +103,17 @@
 (defun sql-add-intervals (one other) (Pure (-> ([Int Int Int] [Int Int Int]) [Int Int Int]))
   (let (([a b c] one) ([d e f] other)) [(+ a d) (+ b e) (+ c f)]))
 
+; What is left of a month goes to the days, and what is left of a day to the microseconds.
+(defun sql-part-of-interval (part interval) (Pure (-> ((Pure (-> (Float) Float)) [Int Int Int]) [Int Int Int]))
+  (let (([whole months days] interval)
+        (own-months (round (sql-truncate (part (float months)))))
+        (own-days (round (sql-truncate (part (float days)))))
+        (spare-days (* (- (part (float months)) (float own-months)) 30.0))
+        (left-over (+ (- spare-days (sql-truncate spare-days)) (- (part (float days)) (float own-days)))))
+    [(round (part (float whole)))
+     own-months
+     (+ own-days (round (sql-truncate spare-days)) (round (sql-truncate left-over)))]))
+
 ; Each part hands its remainder down. Like DuckDB, this adds that of the microseconds whole.
 (defun sql-mean-interval (total count) (Pure (-> ([Int Int Int] Int) [Int Int Int]))
   (let (([_ months days] total)
