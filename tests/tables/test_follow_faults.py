@@ -216,6 +216,20 @@ def test_compressed_rotations_are_read_and_compressing_an_old_one_adds_nothing(s
     assert site.catch_up() == list(range(24))
 
 
+def test_an_old_rotation_that_is_compressed_is_not_taken_for_one_with_only_a_header(site):
+    site.write(range(10))
+    for _ in range(2):
+        site.catch_up()
+        site.log.rename()
+        site.log.reopen()
+    site.write([10])
+    site.catch_up()
+    site.log.path.with_name("log.csv.1").touch()
+    compress(site.log.rotations()[-1], ".gz")
+    site.write([11])
+    assert site.catch_up() == list(range(12))
+
+
 def test_rotations_may_be_numbered_upwards(site):
     site.catch_up()
     for number in (1, 2, 3):

@@ -30,7 +30,7 @@ class GrowingFile:
         self._file: LogFile | None = None  # the one that has the place, unless that is still to be found
         self._finished_file: LogFile | None = None
         self._is_original = True  # whether the writer had this very file open, and not one it is a copy of
-        self._was_truncated = False
+        self._truncated: int | None = None  # the inode of the file that was last copied and truncated
         self._rotated: list[Entry] = []  # when the place was last found
         self._fruitless: object = None  # the state of the files in which there was nothing to go on with
         self._recent: Recent | None = Recent()
@@ -104,6 +104,11 @@ class GrowingFile:
         live = entry_of(self._path)
         return live is not None and live.inode == file.inode
 
+    def _is_copy(self) -> bool:
+        """Whether the rotated files that are being read were made by copying, as the log is the same file."""
+        live = entry_of(self._path)
+        return live is not None and live.inode == self._truncated
+
     def _has_changed(self) -> bool:
         """Whether any file is other than at the last call. Looking through them again may take long."""
         before, self._fruitless = self._fruitless, (rotated(self._path), entry_of(self._path))
@@ -116,8 +121,8 @@ class GrowingFile:
         found = self._trail.find(self._place, self._recent)
         if found is None:
             return None
-        live = entry_of(self._path)
-        self._was_truncated = live is not None and live.inode == self._place.inode != found.file.inode
+        if found.file.inode != self._place.inode:
+            self._truncated = self._place.inode
         self._is_original = found.file.inode == self._place.inode or self._is_live(found.file)
         if self._recent is None and found.offset and self._is_live(found.file):
             self._trail.pass_over_rotated()
@@ -154,7 +159,9 @@ class GrowingFile:
             return None
         is_distinctive = self._is_distinctive()
         end = self._place._replace(modified=done.modified)
-        finished = Finished(end, is_distinctive, self._is_original or is_distinctive)
+        # A copy that grows has been overwritten by a later one, which only distinctive lines would show.
+        may_grow = self._is_original or is_distinctive or not self._is_copy()
+        finished = Finished(end, is_distinctive, may_grow)
         listed = rotated(self._path)
         kept, later = self._trail.split_at(finished)
         following = next(self._trail.opened([*later, *filter(None, [entry_of(self._path)])]), None)
@@ -196,7 +203,7 @@ class GrowingFile:
             return bool(data) and start == done.size
         first = data.splitlines()[0]
         is_header = not places.starts_like_reading(first) and first == _first_line(done)
-        return self._was_truncated and not is_header
+        return (following.inode == self._truncated or self._is_copy()) and not is_header
 
     def _finish(self, done: LogFile, finished: Finished, kept: Entry | None, has_rest: bool) -> None:
         if self._finished_file is not None:

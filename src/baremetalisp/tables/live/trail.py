@@ -65,6 +65,9 @@ class Trail:
         """Return the file that has just been read through, if it is still there, and those after it."""
         entries = self.unread(0)
         index = self._index_of(done, entries)
+        if index is None and done.is_distinctive:  # The file before it may have been mistaken.
+            entries = rotated(self._path)
+            index = self._index_of(done, entries)
         if index is not None:
             return entries[index], entries[index + 1 :]
         later = [each for each in entries if each.modified > done.end.modified]
@@ -76,16 +79,36 @@ class Trail:
         for index, entry in enumerate(entries):
             if (entry.inode, entry.modified) == (end.inode, end.modified):
                 return index
-        for index, entry in enumerate(entries):
-            has_grown = entry.inode == end.inode and finished.may_grow
-            may_be_copy = _is_as_new(entry, end.modified) and (
-                finished.is_distinctive or is_compressed(entry.path)
-            )
-            for file in self.opened([entry] if has_grown or may_be_copy else [], is_quiet=True):
+        for index in self._likely_indexes(finished, entries):
+            for file in self.opened([entries[index]], is_quiet=True):
                 with file:
-                    fits = finished.is_distinctive or finished.may_grow or file.size == end.offset
-                    if fits and places.holds(file, end):
+                    if places.holds(file, end):
                         return index
+        return None
+
+    def _likely_indexes(self, finished: Finished, entries: list[Entry]) -> Iterator[int]:
+        """The likeliest first, since any file holds a header, or lines that repeat."""
+        end = finished.end
+        grown = [index for index, each in enumerate(entries) if each.inode == end.inode and finished.may_grow]
+        if finished.is_distinctive:
+            yield from grown
+            yield from (index for index, each in enumerate(entries) if _is_as_new(each, end.modified))
+            return
+        # Compressing makes a file look new. But it cannot be ours if an older one comes after it.
+        older = [index for index, each in enumerate(entries) if not _is_as_new(each, end.modified)]
+        later = range(max(older, default=-1) + 1, len(entries))
+        packed = [index for index in later if is_compressed(entries[index].path)]
+        # It also frees the inode, which a later file may have now.
+        for index in sorted({*grown, *packed}):
+            if index in grown or self._text_size(entries[index]) == end.offset:
+                yield index
+        if finished.may_grow:
+            yield from packed
+
+    def _text_size(self, entry: Entry) -> int | None:
+        for file in self.opened([entry], is_quiet=True):
+            with file:
+                return file.size
         return None
 
     def open_finished(self) -> LogFile | None:
