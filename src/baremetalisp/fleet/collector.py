@@ -237,6 +237,19 @@ class Fleet:
         )
         return Run(asked._submit(request, timeout, progress, None))
 
+    def submit_each(
+        self,
+        messages: Mapping[DevicePublicKey, bytes],
+        *,
+        timeout: float = DEFAULT_TIMEOUT,
+        progress: Progress | None = None,
+    ) -> dict[DevicePublicKey, Answer]:
+        """Send each device, enrolled or not, a message that this key has signed, and open its result."""
+        named = {key.raw.hex()[:16]: key for key in messages}
+        asked = Fleet(named, self._broker, self._key, client_id=self._client_id)
+        answers = asked._submit(messages.__getitem__, timeout, progress, math.ceil(timeout) or 1)
+        return {named[name]: answer for name, answer in answers.items()}
+
     def delete(
         self,
         series: str | Iterable[str],

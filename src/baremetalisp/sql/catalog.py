@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Final
 
+from baremetalisp.owner.sharing import Granted
 from baremetalisp.sql.datatypes import BIGINT, DOUBLE, TIMESTAMPTZ, VARCHAR, Type
 from baremetalisp.sql.errors import error
 
@@ -29,10 +30,15 @@ class Series:
 
 @dataclass(frozen=True)
 class DeviceFacts:
-    """`modern` says that the API has the exports which release 2 lacked, such as `fold-merged`."""
+    """`modern` says that the API has the exports which release 2 lacked, such as `fold-merged`.
+
+    `grant` is the asker's, if it is a holder, and `private_totals` says that the API has that export.
+    """
 
     series: Mapping[str, Series] = field(default_factory=dict)
     modern: bool = False
+    grant: Granted | None = None
+    private_totals: bool = False
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from datetime import UTC, tzinfo
 
 from baremetalisp.errors import BLispError
 from baremetalisp.libraries.zones import load_zone
+from baremetalisp.owner.keys import DevicePublicKey
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Options:
     reply_size: int | None = None
     reply_time: int | None = None
     encrypt: bool = False
+    epsilon: float | None = None
+    aggregators: Sequence[DevicePublicKey] = ()
 
     @property
     def zone_name(self) -> str:

@@ -17,7 +17,7 @@ from baremetalisp.sql.catalog import Catalog, DeviceFacts, Series
 if TYPE_CHECKING:
     from baremetalisp.fleet import Fleet
     from baremetalisp.host.device import Device
-    from baremetalisp.owner import OwnerKey, Sharing
+    from baremetalisp.owner import DevicePublicKey, Granted, OwnerKey, Sharing
 
 Progress = Callable[[str, int, int], None]
 """Called with the stage, how many devices have answered in it, and how many were asked."""
@@ -28,12 +28,13 @@ _MODERN_EXPORTS: Final = frozenset({"fold-merged", "fold-rollups", "rollup", "st
 
 @dataclass(frozen=True)
 class Terms:
-    """What a job is signed with."""
+    """What a job is signed with, and for how much longer than usual its answer is awaited."""
 
     fuel: int
     reply_size: int
     reply_time: int | None
     encrypt: bool
+    extra_seconds: float = 0.0
 
 
 class Target(ABC):
@@ -62,6 +63,13 @@ class Target(ABC):
         self, series: str, since: Decimal | None, until: Decimal | None
     ) -> dict[str, str | BLispError]:
         """Return, as text, how many readings each device removed."""
+
+    @abstractmethod
+    def signer(self) -> OwnerKey: ...
+
+    def relay(self, messages: Mapping[DevicePublicKey, bytes]) -> dict[DevicePublicKey, str | BLispError]:
+        """Submit a signed message to each of some aggregators, and return as `ask` does."""
+        raise BLispError("input", "an aggregator serves only a fleet", hint="use `blisp fleet sql`")
 
     def _counter(self, stage: str, total: int) -> Callable[[str], None]:
         """Report the start of a stage, and return what reports each answer."""
@@ -100,7 +108,7 @@ class DeviceTarget(Target):
             result = self._device.eval(
                 Program(sources[self._name]),
                 terms.fuel,
-                key=self._signer(),
+                key=self.signer(),
                 reply_size=terms.reply_size,
                 reply_time=terms.reply_time,
                 encrypt=terms.encrypt,
@@ -113,9 +121,9 @@ class DeviceTarget(Target):
     def delete(
         self, series: str, since: Decimal | None, until: Decimal | None
     ) -> dict[str, str | BLispError]:
-        return {self._name: str(self._device.delete(series, self._signer(), since=since, until=until))}
+        return {self._name: str(self._device.delete(series, self.signer(), since=since, until=until))}
 
-    def _signer(self) -> OwnerKey:
+    def signer(self) -> OwnerKey:
         if self._key is None:
             raise BLispError(
                 "denied",
@@ -156,7 +164,7 @@ class FleetTarget(Target):
             sources,
             fuel=terms.fuel,
             reply_size=terms.reply_size,
-            timeout=self._timeout,
+            timeout=self._timeout + terms.extra_seconds,
             progress=self._counter(stage, len(sources)),
             reply_time=terms.reply_time,
             encrypt=terms.encrypt,
@@ -178,19 +186,31 @@ class FleetTarget(Target):
             for name, answer in run.answers.items()
         }
 
+    def signer(self) -> OwnerKey:
+        if self._fleet.key is None:
+            raise BLispError("input", "signing needs a key", hint="use --key KEY.key (key=)")
+        return self._fleet.key
+
+    def relay(self, messages: Mapping[DevicePublicKey, bytes]) -> dict[DevicePublicKey, str | BLispError]:
+        progress = self._counter("aggregating", len(messages))
+        answers = self._fleet.submit_each(messages, timeout=self._timeout, progress=progress)
+        return {
+            key: answer.error or "".join(each.text for each in answer.results[-1:])
+            for key, answer in answers.items()
+        }
+
 
 def lacks_series(error: object, series: str) -> bool:
     return isinstance(error, BLispError) and error.message == f'there is no series "{series}"'
 
 
-def _granted(sharing: Sharing, key: OwnerKey | None) -> Collection[str] | None:
-    """Return the series that a holder may read, or None if the key has no grant."""
+def _granted(sharing: Sharing, key: OwnerKey | None) -> Granted | None:
     grants = [each for each in sharing.grants if key is not None and each.holder == key.public.fingerprint]
-    return [name for each in grants if each.epsilon is None for name in each.series] if grants else None
+    return grants[0] if grants else None
 
 
 def _facts(
-    series: Mapping[str, Mapping[str, Any]], exports: Collection[str], granted: Collection[str] | None
+    series: Mapping[str, Mapping[str, Any]], exports: Collection[str], granted: Granted | None
 ) -> DeviceFacts:
     return DeviceFacts(
         {
@@ -199,10 +219,12 @@ def _facts(
                 states=tuple(facts.get("states") or ()),
                 has_rollups=bool(facts.get("rollup")),
                 windows=max(0, min(int(facts.get("rollup-windows") or 0), 2**40)),
-                readable=granted is None or name in granted,
+                readable=granted is None or name in granted.series,
             )
             for name, facts in series.items()
             if name and not _NOT_TEXT.search(name)
         },
         modern=_MODERN_EXPORTS.issubset(exports),
+        grant=granted,
+        private_totals="private-totals" in exports,
     )
