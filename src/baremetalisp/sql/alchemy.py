@@ -12,7 +12,6 @@ from sqlalchemy.engine import default, reflection
 from sqlalchemy.sql import compiler
 
 from baremetalisp.errors import BLispError
-from baremetalisp.fleet import Broker
 from baremetalisp.libraries.linker.reading import decode
 from baremetalisp.sql import dbapi
 from baremetalisp.sql.catalog import same_but_for_case
@@ -182,8 +181,10 @@ def _named_file(setting: str) -> tuple[str, str]:
     return name, path
 
 
-def _take_broker(arguments: dict[str, Any]) -> Broker:
+def _take_broker(arguments: dict[str, Any]) -> object:
     """Remove the broker's settings from the arguments. A password is never in the URL, which tools show."""
+    from baremetalisp.fleet import Broker  # It needs an extra, which one device does not.
+
     password = os.environ.get("BLISP_BROKER_PASSWORD") or None
     if path := arguments.pop("password_file", None):
         try:

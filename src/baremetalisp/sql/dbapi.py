@@ -1,5 +1,7 @@
 """DB-API 2.0 (PEP 249), for pandas, SQLAlchemy and whatever else speaks it."""
 
+from __future__ import annotations
+
 import dataclasses
 import datetime
 import os
@@ -9,11 +11,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any, Final, Self
+from typing import TYPE_CHECKING, Any, Final, Self
 
 from baremetalisp.errors import BLispError
-from baremetalisp.fleet import Broker, Fleet
-from baremetalisp.fleet.collector import DEFAULT_TIMEOUT
 from baremetalisp.host.device import Device, StrPath
 from baremetalisp.host.folder import read_settings
 from baremetalisp.owner import DevicePublicKey, OwnerKey
@@ -21,6 +21,9 @@ from baremetalisp.sql.databases import Database, DeviceFolder, OpenDevice, Whole
 from baremetalisp.sql.errors import Unsupported, likely
 from baremetalisp.sql.options import Options
 from baremetalisp.sql.result import Table
+
+if TYPE_CHECKING:  # A fleet needs an extra, which one device does not.
+    from baremetalisp.fleet import Broker, Fleet
 
 Parameters = Sequence[object] | Mapping[str, object] | None
 Row = tuple[Any, ...]
@@ -122,9 +125,9 @@ def connect(
     devices: StrPath | Mapping[str, DevicePublicKey] | None = None,
     broker: Broker | str | None = None,
     client_id: str = "",
-    timeout: float = DEFAULT_TIMEOUT,
+    timeout: float = 30.0,
     **options: Any,
-) -> "Connection":
+) -> Connection:
     """Connect to a device's folder, an open `Device`, a `Fleet`, or the enrolled `devices` behind a `broker`.
 
     `options` are those of `Device.sql` and `Fleet.sql`, such as `time_zone` and `tables`, and hold for every
@@ -132,21 +135,24 @@ def connect(
     """
     if (device is None) == (devices is None) or (devices is None) != (broker is None):
         raise InterfaceError("input", "give either a device's folder, or both devices and broker")
-    if isinstance(device, Fleet) and key is not None:
-        raise InterfaceError("input", "a Fleet has its own key", hint="pass the key to Fleet")
     with _as_database_error():
         terms = _options(options)
         owner = key if key is None or isinstance(key, OwnerKey) else OwnerKey.load(key)
-        if devices is not None and broker is not None:
-            device = Fleet(devices, broker, owner, client_id=client_id)
-        if isinstance(device, Fleet):
-            return Connection(WholeFleet(device, timeout), terms)
         if isinstance(device, Device):
             return Connection(OpenDevice(device, owner), terms)
-        assert device is not None
-        folder = Path(os.path.abspath(device))  # A notebook may change its working folder later.
-        read_settings(folder)  # A wrong folder is an error now, and not at the first statement.
-        return Connection(DeviceFolder(folder, owner, backend), terms)
+        if isinstance(device, str | os.PathLike):
+            folder = Path(os.path.abspath(device))  # A notebook may change its working folder later.
+            read_settings(folder)  # A wrong folder is an error now, and not at the first statement.
+            return Connection(DeviceFolder(folder, owner, backend), terms)
+        from baremetalisp.fleet import Fleet
+
+        if devices is not None and broker is not None:
+            return Connection(WholeFleet(Fleet(devices, broker, owner, client_id=client_id), timeout), terms)
+        if not isinstance(device, Fleet):
+            raise BLispError("input", f"cannot connect to a {type(device).__name__}", hint="give a folder")
+        if key is not None:
+            raise BLispError("input", "a Fleet has its own key", hint="pass the key to Fleet")
+        return Connection(WholeFleet(device, timeout), terms)
 
 
 def _options(given: Mapping[str, Any]) -> Options:
@@ -177,11 +183,11 @@ class Connection:
         self._options = options
         self._is_closed = False
 
-    def cursor(self) -> "Cursor":
+    def cursor(self) -> Cursor:
         self.check_open()
         return Cursor(self)
 
-    def execute(self, statement: str, parameters: Parameters = None) -> "Cursor":
+    def execute(self, statement: str, parameters: Parameters = None) -> Cursor:
         """Run a statement on a new cursor, as sqlite3 and DuckDB allow."""
         return self.cursor().execute(statement, parameters)
 

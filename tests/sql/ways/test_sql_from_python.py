@@ -2,6 +2,8 @@
 
 import re
 import shutil
+import subprocess
+import sys
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
@@ -76,6 +78,16 @@ def test_errors_are_pep_249s_and_ours_and_carry_their_hint(homes, statement, opt
     with pytest.raises(getattr(sql, kind), match=re.escape(text)) as raised:
         sql.connect(homes.a, homes.key, **options).execute(statement)
     assert isinstance(raised.value, BLispError)
+
+
+def test_one_device_needs_no_extra(homes):
+    script = f"""if True:
+        import sys
+        sys.modules.update(dict.fromkeys(["paho", "pandas", "matplotlib", "mypy", "sklearn"]))
+        import baremetalisp.sql.alchemy
+        connection = baremetalisp.sql.connect({str(homes.a)!r}, {str(homes.key)!r})
+        print(connection.execute('SELECT count(*) FROM "use"').fetchall())"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[(48,)]\n"
 
 
 def test_a_wrong_folder_is_refused_on_connecting(homes):
