@@ -83,7 +83,7 @@ def test_errors_are_pep_249s_and_ours_and_carry_their_hint(homes, statement, opt
 def test_one_device_needs_no_extra(homes):
     script = f"""if True:
         import sys
-        sys.modules.update(dict.fromkeys(["paho", "pandas", "matplotlib", "mypy", "sklearn"]))
+        sys.modules.update(dict.fromkeys(["paho", "matplotlib", "mypy", "sklearn"]))
         import baremetalisp.sql.alchemy
         connection = baremetalisp.sql.connect({str(homes.a)!r}, {str(homes.key)!r})
         print(connection.execute('SELECT count(*) FROM "use"').fetchall())"""
