@@ -13,6 +13,7 @@ _FEWEST_THREADED_ARMS = 8
 _LARGEST_THREADED_KEY = 1023
 _MOST_REPEATED_STATEMENTS = 12
 _MOST_INLINED_STATEMENTS = 80
+_SPEED_HINT = "prim_hints_compile_for_speed"
 _INDEXING = ("rt_list_get", "rt_list_set")
 _LIST_ACCESSES = (*_INDEXING, "rt_list_length", "rt_list_at", "rt_list_slice")
 
@@ -124,8 +125,15 @@ def open_windows(function: ir.Function, resizers: set[str]) -> None:
 
 
 def choose_inlining(functions: list[ir.Function]) -> None:
-    """An interpreter and what it calls are compiled for speed, and its small helpers become part of it."""
+    """An interpreter and what it calls are compiled for speed, and its small helpers become part of it.
+
+    So is a function that asks for speed.
+    """
     by_name = {function.name: function for function in functions}
+    for function in functions:
+        calls = (value for value in ir.values_in(function.body) if isinstance(value, ir.Call))
+        if any(call.function == _SPEED_HINT for call in calls):
+            function.priority = ir.Priority.SPEED
     for interpreter in filter(is_interpreter, functions):
         interpreter.priority = ir.Priority.SPEED
         for helper in (by_name[name] for name in callees(interpreter) if name in by_name):
