@@ -112,6 +112,20 @@ REQUESTS = {
     "make-array": repeated("(make-array a (lambda (i) i))", "1"),
     "array-slice, empty": repeated("(array-slice 0 0 a)", "(array 1)"),
     "array-slice, long": repeated("(array-slice 1 50000 a)", "(make-array 50000 (lambda (i) i))"),
+    **{
+        f"{name}, {label}": repeated(body, f"(make-array {length} (lambda (_) {item}))")
+        for name, body in {
+            "array-select": f"(array-select [0 {2**64}] a a)",
+            "array-summary": "(array-summary a)",
+        }.items()
+        for label, length, item in [
+            ("empty", 0, "0"),
+            ("short", 3, "(ones 61)"),
+            ("long", 50_000, "(ones 61)"),
+            ("of large numbers", 1000, "(ones 63)"),
+            ("of long numbers", 10, "(dense 100000)"),
+        ]
+    },
     "map-get": repeated("(map-get 0 a)", "(list->map '([0 0]))"),
     "map-put": repeated("(map-put 7 0 a)", "(list->map (zip (range 0 1000) (range 0 1000)))"),
     "map-get of strings": repeated('(map-get "a" a)', """(list->map '(["a" 0]))"""),

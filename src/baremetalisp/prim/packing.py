@@ -36,11 +36,14 @@ def add_up(
     sums[at : at + count] = totals
 
 
-def summarise(numbers: list[int]) -> bytes:
+def summarise(column: list[int], start: i64, end: i64) -> bytes:
     """Of some 64-bit numbers, the least and the greatest in 8 bytes each, the sum in 16 and of squares in 24.
 
-    Raises `ValueError` if there are none.
+    They are those from `start` up to `end`. Raises `IndexError` unless that is one or more of the column's.
     """
+    if not 0 <= start < end <= len(column):
+        raise IndexError("there are no such numbers to summarise")
+    numbers = column[start:end]
     bounds = [bound.to_bytes(8, "little", signed=True) for bound in (min(numbers), max(numbers))]
     squares = sum([number * number for number in numbers])
     return b"".join(

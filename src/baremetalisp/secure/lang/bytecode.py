@@ -89,26 +89,28 @@ ARRAY_SLICE: Final = 65
 REVERSE_FRESH: Final = 66
 MAP_FIND: Final = 67
 MAP_REPLACE: Final = 68
+ARRAY_SELECT: Final = 69
+ARRAY_SUMMARY: Final = 70
 
 # The rest are quick forms, which only `op` can be. These have a constant for c.
-IF_LESS_K: Final = 69
-IF_GREATER_K: Final = 70
-IF_EQUAL_K: Final = 71
-ADD_K: Final = 72
+IF_LESS_K: Final = 71
+IF_GREATER_K: Final = 72
+IF_EQUAL_K: Final = 73
+ADD_K: Final = 74
 
 # These also do the work of their `next`, whose c is their d. They then go where that would have: to
 # `target`, or to `otherwise` after a test that fails. One that cannot do both does only its own.
-ADD_K_IF_LESS: Final = 73
-ADD_K_IF_GREATER: Final = 74
-ADD_K_IF_EQUAL: Final = 75
-MOVE_IF_CONS: Final = 76
-MOVE_TWO: Final = 77
-MULTIPLY_ADD: Final = 78
-ARRAY_AT_TWO: Final = 79  # at the same index
+ADD_K_IF_LESS: Final = 75
+ADD_K_IF_GREATER: Final = 76
+ADD_K_IF_EQUAL: Final = 77
+MOVE_IF_CONS: Final = 78
+MOVE_TWO: Final = 79
+MULTIPLY_ADD: Final = 80
+ARRAY_AT_TWO: Final = 81  # at the same index
 
 # An ADD that then runs its `next`, one of the three ADD_K_IF forms, as the end of most loops does.
 # It goes to `target` if the counter is below its limit, and to `otherwise` if it is above.
-ADD_THEN_COUNT: Final = 80
+ADD_THEN_COUNT: Final = 82
 
 NO_REGISTER: Final = -1
 

@@ -373,3 +373,21 @@
 
 (defun items-onto (done n items) (Pure (-> ('(t) Int (Array t)) '(t)))
   (if (> n 0) (items-onto (Cons (array-at (- n 1) items) done) (- n 1) items) done))
+
+; Kernels. The VM has an instruction for each, which takes a small part of the time and fuel.
+
+; The items whose key, at the same index, has low <= key < high. It stops where either array does.
+(export array-select (bounds keys items)
+  (Pure (-> ([Int Int] (Array Int) (Array Int)) (Array Int)))
+  (let (([low high] bounds)
+        (keep (lambda ([key item] done) (if (&& (<= low key) (< key high)) (Cons item done) done))))
+    (list->array (reverse (fold keep Nil (zip (array->list keys) (array->list items)))))))
+
+; The sum, the least, the greatest and the sum of squares. All four are 0 if there are no items.
+(export array-summary (items) (Pure (-> ((Array Int)) [Int Int Int Int]))
+  (let ((first (unwrap-or (array-get 0 items) 0)))
+    (array-fold
+      (lambda (x [total low high squares])
+        [(+ total x) (min low x) (max high x) (+ squares (* x x))])
+      [0 first first 0]
+      items)))

@@ -10,7 +10,9 @@ from baremetalisp.secure.lang.bytecode import (
     ARRAY_NEW,
     ARRAY_OF_LIST,
     ARRAY_PUT,
+    ARRAY_SELECT,
     ARRAY_SLICE,
+    ARRAY_SUMMARY,
     ATAN2,
     BIT_AND,
     BIT_OR,
@@ -65,6 +67,8 @@ SHORTCUTS: Final[dict[str, int]] = {
     "reverse-fresh": REVERSE_FRESH,
     "map-find": MAP_FIND,
     "map-replace": MAP_REPLACE,
+    "array-select": ARRAY_SELECT,
+    "array-summary": ARRAY_SUMMARY,
 }
 OPERATIONS: Final[dict[str, int]] = {
     **SHORTCUTS,

@@ -8,7 +8,9 @@ from baremetalisp.secure.lang.bytecode import (
     ARRAY_NEW,
     ARRAY_OF_LIST,
     ARRAY_PUT,
+    ARRAY_SELECT,
     ARRAY_SLICE,
+    ARRAY_SUMMARY,
     CHARS,
     FAIL,
     IF_EQUAL,
@@ -26,6 +28,7 @@ from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.run.arithmetic import calculate, square_root
 from baremetalisp.secure.lang.run.arrays import array_of_list, array_slice, filled_array, position_in
 from baremetalisp.secure.lang.run.floats import of_one_float, of_two_floats, to_float
+from baremetalisp.secure.lang.run.kernels import array_select, array_summary
 from baremetalisp.secure.lang.run.ordering import compare
 from baremetalisp.secure.lang.run.printer import number_text
 from baremetalisp.secure.lang.run.shortcuts import map_find, map_replace, reverse_fresh
@@ -65,6 +68,10 @@ def operate(op: i64, first: Value, second: Value, third: Value, meter: Meter) ->
         return of_one_float(op, first, meter)
     if op == ARRAY_OF_LIST:
         return array_of_list(first, meter)
+    if op == ARRAY_SELECT:
+        return array_select(first, second, third, meter)
+    if op == ARRAY_SUMMARY:
+        return array_summary(first, meter)
     if op == STRING:
         return string(first, meter)
     assert isinstance(first, str)

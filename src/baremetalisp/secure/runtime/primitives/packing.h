@@ -38,12 +38,12 @@ __attribute__((unused)) static void prim_packing_add_up(Value sums, i64 at, i64 
 }
 
 /* The sums have a fixed width, so that large values take no longer than small ones. Every target is little-endian. */
-__attribute__((unused)) static Value prim_packing_summarise(Value numbers) {
-    if (rt_list_length(numbers) == 0) rt_fail(RT_ValueError, "there are no numbers to summarise");
-    i64 least = rt_to_i64(rt_list_at(numbers, 0)), greatest = least;
+__attribute__((unused)) static Value prim_packing_summarise(Value numbers, i64 start, i64 end) {
+    if (start < 0 || start >= end || end > rt_list_length(numbers)) rt_fail(RT_IndexError, "there are no such numbers to summarise");
+    i64 least = rt_to_i64(rt_list_at(numbers, start)), greatest = least;
     unsigned __int128 sum = 0, squares = 0;
     u64 carries = 0;
-    for (i64 index = 0; index < rt_list_length(numbers); index++) {
+    for (i64 index = start; index < end; index++) {
         i64 number = rt_to_i64(rt_list_at(numbers, index));
         least = number < least ? number : least;
         greatest = number > greatest ? number : greatest;

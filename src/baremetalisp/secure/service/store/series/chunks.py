@@ -30,7 +30,7 @@ def write_chunk(volume: Volume, segments: Segments) -> Extent:
     readings = decode_segments(segments.data, segments.count)
     place = volume.write_lasting(segments.data)
     chunk = Extent(place, segments.count, segments.earliest, segments.latest, place.length)
-    chunk.summary = summarise(readings.values)
+    chunk.summary = summarise(readings.values, 0, segments.count)
     chunk.is_in_order = readings.is_in_order()
     return chunk
 

@@ -26,7 +26,7 @@ def combined(summaries: list[bytes]) -> bytes:
     if b"" in summaries:
         return b""
     parts = [decode_summary(summary) for summary in summaries]
-    bounds = summarise([part.least for part in parts] + [part.greatest for part in parts])[:16]
+    bounds = summarise([part.least for part in parts] + [part.greatest for part in parts], 0, 2 * len(parts))
     total = sum([part.total for part in parts])
     squares = sum([part.squares for part in parts])
-    return bounds + total.to_bytes(16, "little", signed=True) + squares.to_bytes(24, "little")
+    return bounds[:16] + total.to_bytes(16, "little", signed=True) + squares.to_bytes(24, "little")

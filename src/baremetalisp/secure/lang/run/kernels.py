@@ -1,0 +1,102 @@
+"""Kernels: loops over a whole column of integers. They are exact for integers of any size.
+
+The prelude's `array-select` and `array-summary` run them on arrays, and are defined there in BLisp too, which
+the tests compare. The store runs the same loops on buffers that no program sees.
+"""
+
+from typing import Final
+
+from baremetalisp.prim.hints import compile_for_speed
+from baremetalisp.prim.integers import i64, is_small
+from baremetalisp.prim.packing import load, summarise
+from baremetalisp.prim.words import unsigned_less, wrapping_add, wrapping_sub
+from baremetalisp.secure.lang.bytecode import ADD, MULTIPLY
+from baremetalisp.secure.lang.meter import Meter
+from baremetalisp.secure.lang.run.arithmetic import OUT_OF_LINE_FUEL, calculate, words
+from baremetalisp.secure.lang.values import Array, Record2, Record4, Shape, Value
+
+ITEMS_PER_FUEL: Final = 4
+SMALL_LIMIT: Final = 1 << 62  # no small integer is this large
+QUADRUPLE: Final = Shape("", 0, 4)
+
+
+class Selector:
+    """Picks out the items whose key has `low <= key < high`."""
+
+    def __init__(self, low: int, high: int, meter: Meter) -> None:
+        meter.charge(OUT_OF_LINE_FUEL)
+        self.low = low
+        self.high = high
+        self.meter = meter
+
+    def select(
+        self, keys: list[Value] | list[int], items: list[Value] | list[int], end: i64, kept: list[int]
+    ) -> i64:
+        """Copy those before `end` to the front of `kept`, which may be either list, and count them."""
+        compile_for_speed()
+        self.meter.charge(end // ITEMS_PER_FUEL)
+        first: i64 = min(max(self.low, -SMALL_LIMIT), SMALL_LIMIT)
+        span = wrapping_sub(min(max(self.high, first), SMALL_LIMIT), first)
+        count: i64 = 0
+        for index in range(end):
+            key = keys[index]
+            item = items[index]
+            assert isinstance(item, int)
+            # Each item is written, and the next may write over it, so that there is no jump to mispredict.
+            kept[count] = item
+            passes = unsigned_less(wrapping_sub(key, first), span) if is_small(key) else self.holds(key)
+            count = wrapping_add(count, 1 if passes else 0)
+        return count
+
+    def holds(self, key: Value) -> bool:
+        assert isinstance(key, int)
+        self.meter.charge(1 + words(key))
+        return self.low <= key < self.high
+
+
+def summary_numbers(summary: bytes) -> list[int]:
+    """The sum, least, greatest and sum of squares in what `summarise` gave."""
+    total: int = load(summary, 16, 8)
+    squares: int = load(summary, 32, 8)
+    # No sum is larger than that of the squares, which nearly always fits a word.
+    if squares < 0 or load(summary, 40, 8) != 0 or load(summary, 48, 8) != 0:
+        total = int.from_bytes(summary[16:32], "little", signed=True)
+        squares = int.from_bytes(summary[32:], "little")
+    return [total, load(summary, 0, 8), load(summary, 8, 8), squares]
+
+
+def array_select(bounds: Value, keys: Value, items: Value, meter: Meter) -> Array:
+    assert isinstance(bounds, Record2) and isinstance(keys, Array) and isinstance(items, Array)
+    low, high = bounds.first, bounds.second
+    assert isinstance(low, int) and isinstance(high, int)
+    length: i64 = min(len(keys.items), len(items.items))
+    meter.charge(length // ITEMS_PER_FUEL)
+    kept = [0] * length
+    del kept[Selector(low, high, meter).select(keys.items, items.items, length, kept) :]
+    return Array(kept)
+
+
+def array_summary(array: Value, meter: Meter) -> Value:
+    assert isinstance(array, Array)
+    items = array.items
+    meter.charge(OUT_OF_LINE_FUEL + len(items) // ITEMS_PER_FUEL)
+    small = [0] * len(items)
+    count = Selector(-SMALL_LIMIT, SMALL_LIMIT, meter).select(items, items, len(items), small)
+    numbers = summary_numbers(summarise(small, 0, count)) if count > 0 else [0, 0, 0, 0]
+    if count < len(items):
+        for item in items:
+            if not is_small(item):
+                assert isinstance(item, int)
+                numbers[0] = plus(numbers[0], item, meter)
+                numbers[1] = item if count == 0 else min(numbers[1], item)
+                numbers[2] = item if count == 0 else max(numbers[2], item)
+                numbers[3] = plus(numbers[3], calculate(MULTIPLY, item, item, meter), meter)
+                count += 1
+    return Record4(QUADRUPLE, numbers[0], numbers[1], numbers[2], numbers[3])
+
+
+def plus(total: int, more: Value, meter: Meter) -> int:
+    assert isinstance(more, int)
+    result = calculate(ADD, total, more, meter)
+    assert isinstance(result, int)
+    return result
