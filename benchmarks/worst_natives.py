@@ -37,6 +37,7 @@ LONG, SHORT = name("long"), name("short")
 STATES, PIECES, SHUFFLED, ROLLED = name("states"), name("pieces"), name("shuffled"), name("rolled")
 # All readings have even times, so this range makes a chunk be decoded, and pays for no reading.
 NOTHING = "0 1 2"
+EVERY = f"{-(2**63)} {2**63}"
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,17 @@ CASES = [
     ],
     Case("store-states", f'"{STATES}"'),
     Case("store-in-order", f'"{PIECES}"', calls=2000),
+    *[
+        Case("store-sweep", f'{tallies} "{series}" 0 {wanted}', calls=calls, label=f"{rows}, {label}")
+        for tallies, rows in (("false", "summaries"), ("true", "tallies"))
+        for label, series, wanted, calls in [
+            ("a row for each reading", LONG, f"0 1000000 {EVERY} 1 0", 2),
+            ("the widest bucket", LONG, f"1 100000 -1 {2**63} {2**64} {-(2**64)}", 2),
+            ("the index", LONG, f"0 1000000 {EVERY} 0 0", 2),
+            ("none of a chunk", LONG, f"1 2 {EVERY} 0 0", 200),
+            ("none of a chain", PIECES, f"1 2 {EVERY} 0 0", 200),
+        ]
+    ],
     Case("store-merged", f"'({quoted(LONG) * 64}) 0 1000000 true", calls=20, label="64 series in step"),
     Case("store-merged", f"'({quoted(LONG)}) 1 2 true", calls=2000, label="none of a chunk"),
     Case("store-merged", f"'({quoted(PIECES)}) 1 2 true", calls=2000, label="none of a chain"),

@@ -14,6 +14,9 @@
 (extern store-rollups (-> (String Int Int Bool) (Option (Array Int))))
 (extern store-in-order (-> (String) Bool))
 
+; secret: where to go on, and the next tallies if it is given true, or else the next summaries
+(extern store-sweep (-> (Bool String Int Int Int Int Int Int Int) [(Option Int) (Array Int)]))
+
 ; public and quiet
 (extern store-count (-> (String) Int))
 (extern store-decimals (-> (String) Int))
@@ -168,6 +171,26 @@
         (let (([end others] (next-chunks series next (- count 1))))
           [end (Cons [times values] others)]))
       (None [None Nil]))))
+
+; Calls (f numbers accumulator) with arrays of rows, which stand for the readings in a range of times and of
+; values. No row mixes two buckets of time, given as [width origin], but many rows may share one. With a
+; width of 0 there is one bucket, and the rows' times are 0.
+; A summary is seven numbers: earliest, latest, count, sum, least, greatest and sum of squares.
+(export fold-summaries (series times values buckets f init)
+  (IO (-> (String [Int Int] [Int Int] [Int Int] (Pure (-> ((Array Int) a) a)) a) a))
+  (fold-sweep false series 0 [times values buckets] f init))
+
+; The same with tallies, which are three numbers: the time of the first reading, a value, and a count.
+(export fold-tallies (series times values buckets f init)
+  (IO (-> (String [Int Int] [Int Int] [Int Int] (Pure (-> ((Array Int) a) a)) a) a))
+  (fold-sweep true series 0 [times values buckets] f init))
+
+(defun fold-sweep (tallies? series position wanted f accumulator)
+  (IO (-> (Bool String Int [[Int Int] [Int Int] [Int Int]] (Pure (-> ((Array Int) a) a)) a) a))
+  (let (([[from to] [low high] [width origin]] wanted))
+    (match (store-sweep tallies? series position from to low high width origin)
+      ([(Some next) numbers] (fold-sweep tallies? series next wanted f (f numbers accumulator)))
+      ([None numbers] (f numbers accumulator)))))
 
 (export reading-count (series) (IO (-> (String) Int)) (store-count series))
 

@@ -32,6 +32,7 @@ from baremetalisp.secure.service.natives.merging import (
 )
 from baremetalisp.secure.service.natives.pairs import SIGNATURE as PAIRS_SIGNATURE
 from baremetalisp.secure.service.natives.pairs import read_pairs
+from baremetalisp.secure.service.natives.sweeping import SWEEP_SIGNATURE, read_sweep
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST
 
 API_TEXT: Final = embedded_text(__file__, "api.lisp")
@@ -56,6 +57,7 @@ def offered_natives(extra: list[Native]) -> list[Native]:
         Native("store-pairs", PAIRS_SIGNATURE, Access.SECRET, read_pairs),
         Native("store-merged", MERGED_SIGNATURE, Access.SECRET, read_merged),
         Native("store-rollups", ROLLUPS_SIGNATURE, Access.SECRET, read_rollups),
+        Native("store-sweep", SWEEP_SIGNATURE, Access.SECRET, read_sweep),
         Native("store-in-order", "(-> (String) Bool)", Access.SECRET, is_in_order),
         Native("store-count", about_series, Access.PUBLIC, count_of, quiet=True),
         Native("store-decimals", about_series, Access.PUBLIC, decimals_of, quiet=True),

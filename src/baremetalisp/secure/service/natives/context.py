@@ -10,11 +10,12 @@ from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.state import State
-from baremetalisp.secure.service.store.commit.catalog import Catalog
+from baremetalisp.secure.service.store.commit.catalog import Catalog, Series
 from baremetalisp.secure.service.store.series.merge import FUEL_PER_OBJECT, Merge, Merged, Source
 from baremetalisp.secure.service.store.series.rollups import window_ticks
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, existing_series
 from baremetalisp.secure.service.store.series.segments import Readings
+from baremetalisp.secure.service.store.series.sweeps import Sweep
 from baremetalisp.secure.service.store.store import Store
 
 FUEL_PER_LOG_LINE: Final = 100
@@ -110,15 +111,20 @@ class Context:
         """
         start, end = self.readable_times(series, start, end)
         store = self._store_to_read()
-        stored = store.series(series)
-        if position < 0 or position > stored.count:
-            raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series}"')
+        stored = reaching(store.series(series), position)
         # Past the last chunk there is only the tail, which is already in memory.
         self.charge(FUEL_PER_CHUNK if position < stored.count - stored.tail.count else FUEL_PER_TAIL)
         readings = store.read(series, position, start, end)
         if readings is not None:
             self.charge(len(readings.times))
         return readings
+
+    def sweep(self, series: str, position: int, sweep: Sweep) -> int:
+        """Run a sweep from a position on, within what this call may read, and return where to go on."""
+        store = self._store_to_read()
+        times = sweep.times
+        times.low, times.high = self.readable_times(series, times.low, times.high)
+        return sweep.run(store.scanner, reaching(store.series(series), position), position)
 
     def begin_merge(self, names: list[str], start: int, end: int, of_windows: bool) -> None:
         """Begin to read series in order of time, or the windows of their rollups that start in the range.
@@ -164,6 +170,12 @@ class Context:
         if self.access != Access.SECRET:
             raise fault(ErrorKind.DENIED, "only a secret native function may read readings")
         return self._state.store()
+
+
+def reaching(series: Series, position: int) -> Series:
+    if position < 0 or position > series.count:
+        raise fault(ErrorKind.NATIVE, f'that position lies outside series "{series.name}"')
+    return series
 
 
 def in_units(time: int, scale: int) -> int:

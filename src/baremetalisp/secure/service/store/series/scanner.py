@@ -13,6 +13,16 @@ from baremetalisp.secure.service.store.series.segments import Readings, decode_s
 PAGES_REMEMBERED: Final = 8  # a fold asks for each again and again, and may read two series in step
 
 
+class Shortcut:
+    """Says under which pages a search need not look. This one looks under all."""
+
+    def takes_whole(self, extent: Extent) -> bool:
+        return False
+
+
+NO_SHORTCUT: Final = Shortcut()
+
+
 class Scanner:
     def __init__(self, volume: Volume) -> None:
         self.volume = volume
@@ -41,14 +51,26 @@ class Scanner:
         return readings if whole or inside else readings.between(start, end)
 
     def find(
-        self, name: str, extents: list[Extent], at: i64, position: i64, start: int, end: int
+        self,
+        name: str,
+        extents: list[Extent],
+        at: i64,
+        position: i64,
+        start: int,
+        end: int,
+        shortcut: Shortcut = NO_SHORTCUT,
     ) -> tuple[Extent | None, i64]:
-        """The next such chunk under extents that begin `at` a position, and the position after it."""
+        """The next such chunk under extents that begin `at` a position, and the position after it.
+
+        In place of a chunk it may be a page that `shortcut` takes whole.
+        """
         for extent in extents:
             if at + extent.count > position and extent.overlaps(start, end):
-                if extent.height == 0:
+                if extent.height == 0 or (at >= position and shortcut.takes_whole(extent)):
                     return extent, at + extent.count
-                chunk, chunk_end = self.find(name, self.listed(name, extent), at, position, start, end)
+                chunk, chunk_end = self.find(
+                    name, self.listed(name, extent), at, position, start, end, shortcut
+                )
                 if chunk is not None:
                     return chunk, chunk_end
             at += extent.count

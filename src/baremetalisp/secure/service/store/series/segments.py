@@ -7,6 +7,7 @@ only ever joined end to end, so no length on the flash can show how two appends'
 from dataclasses import dataclass
 from typing import Final
 
+from baremetalisp.prim.hints import compile_for_speed
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.packing import add_up, load
 from baremetalisp.secure.service.store.encoding import Reader, Writer
@@ -147,8 +148,16 @@ def write_column(writer: Writer, numbers: list[int]) -> None:
 
 def decode_segments(data: bytes, total: i64) -> Readings:
     """Decode the `total` readings of some segments."""
-    times = [0] * total
-    values = [0] * total
+    readings = Readings([0] * total, [0] * total)
+    decode_into(readings, data, total, True)
+    return readings
+
+
+def decode_into(readings: Readings, data: bytes, total: i64, with_times: bool) -> None:
+    """Write over the first `total` readings. Unless `with_times`, their times may be left as they were."""
+    compile_for_speed()
+    times = readings.times
+    values = readings.values
     reader = Reader(data)
     done: i64 = 0
     while done < total:
@@ -156,7 +165,7 @@ def decode_segments(data: bytes, total: i64) -> Readings:
         end = done + head // KINDS
         position = reader.position
         if head % KINDS == PACKED:
-            read_column(reader, times, done, end - done)
+            read_column(reader, times if with_times else None, done, end - done)
             read_column(reader, values, done, end - done)
         elif head % KINDS == NARROW:
             for index in range(done, end):
@@ -176,12 +185,12 @@ def decode_segments(data: bytes, total: i64) -> Readings:
                 position += READING_BYTES
             reader.position = position
         done = end
-    return Readings(times, values)
 
 
-def read_column(reader: Reader, numbers: list[int], at: i64, count: i64) -> None:
+def read_column(reader: Reader, numbers: list[int] | None, at: i64, count: i64) -> None:
     width = reader.fixed(1)
     first = reader.fixed(8)
     least = reader.fixed(8)
-    add_up(numbers, at, count, first, least, reader.data, reader.position, width)
+    if numbers is not None:
+        add_up(numbers, at, count, first, least, reader.data, reader.position, width)
     reader.position += (count - 1) * width
