@@ -14,6 +14,8 @@ from baremetalisp.secure.lang.source import Source, Span
 _LINE_END: Final = r"\r\n?|\n"
 # The exports with which a device reads in order of time. Release 2 has neither.
 ORDERING_EXPORTS: Final = ("fold-merged", "in-order?")
+# Those that run kernels over a series. Nor has it these.
+KERNEL_EXPORTS: Final = ("fold-summaries", "fold-tallies")
 
 
 class File(NamedTuple):
@@ -62,6 +64,7 @@ class Program:
 
     `renamed` has the original name of each definition that was given another, to keep files apart.
     If it needs readings in order of time, `in_order` is the same program for a device that can sort them.
+    If kernels can do some of its work, `swept` is the same program for a device that has those too.
     """
 
     def __init__(
@@ -71,9 +74,12 @@ class Program:
         self.pieces = pieces
         self.renamed = renamed or {}
         self.in_order: Program | None = None
+        self.swept: Program | None = None
 
     def for_device(self, offers: Callable[[str], bool]) -> "Program":
         """Return what to send to a device. `offers` says whether its API has a name."""
+        if self.swept is not None and all(map(offers, (*KERNEL_EXPORTS, *ORDERING_EXPORTS))):
+            return self.swept
         return self.in_order if self.in_order is not None and all(map(offers, ORDERING_EXPORTS)) else self
 
     def locate(self, error: BLispError) -> BLispError:

@@ -16,6 +16,7 @@ from baremetalisp.libraries.linker.ordering import ordering_edits
 from baremetalisp.libraries.linker.parameters import ARRAY, Parameter, parameter
 from baremetalisp.libraries.linker.scopes import Scopes
 from baremetalisp.libraries.linker.stored_times import stored_time_edits
+from baremetalisp.libraries.linker.sweeping import sweeping_edits
 from baremetalisp.libraries.linker.units import IMPORT, Form, Loader, Unit
 from baremetalisp.libraries.program import File, Piece, Program
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
@@ -58,8 +59,14 @@ def link(
     scopes = Scopes(root, parameters, is_api, offers)
     linker = _Linker(scopes, is_api)
     program = linker.program()
-    if not is_api and (edits := list(ordering_edits(scopes, linker.used))):
-        program.in_order = _Linker(scopes, is_api).program(edits)
+    ordering = [] if is_api else list(ordering_edits(scopes, linker.used))
+    if ordering:
+        program.in_order = _Linker(scopes, is_api).program(ordering)
+    if not is_api and (sweeping := list(sweeping_edits(scopes, linker.used))):
+        # A call that is swept has no use for the order.
+        heads = [edit.at for _, edit in sweeping]
+        others = [(form, edit) for form, edit in ordering if edit.at not in heads]
+        program.swept = _Linker(scopes, is_api).program([*others, *sweeping])
     return Linked(program if offers is None else program.for_device(offers), root)
 
 
