@@ -33,12 +33,14 @@ class DeviceFacts:
     """`modern` says that the API has the exports which release 2 lacked, such as `fold-merged`.
 
     `grant` is the asker's, if it is a holder, and `private_totals` says that the API has that export.
+    `has_kernels` says that it has `fold-summaries` and `fold-tallies`.
     """
 
     series: Mapping[str, Series] = field(default_factory=dict)
     modern: bool = False
     grant: Granted | None = None
     private_totals: bool = False
+    has_kernels: bool = False
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Final
 
 from baremetalisp.errors import BLispError
@@ -10,7 +11,6 @@ from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
 from baremetalisp.sql.compiler import Statement
 from baremetalisp.sql.errors import FETCH_HINT
 from baremetalisp.sql.expressions import Column
-from baremetalisp.sql.generate.scans import Dialect
 from baremetalisp.sql.jobs import Errand, Jobs, Overflow, Rows, outdated
 from baremetalisp.sql.plan import Gather, Plan, Ship
 from baremetalisp.sql.render import Renderer
@@ -121,7 +121,7 @@ class Collector:
         """Return what a device has left to do after a reply."""
         for series in {scan.series for scan in jobs.scans} - errand.dialect.missing:
             if lacks_series(reply, series) and errand.done == 0:
-                dialect = Dialect(errand.dialect.modern, errand.dialect.missing | {series})
+                dialect = replace(errand.dialect, missing=errand.dialect.missing | {series})
                 return Errand(errand.name, dialect, errand.layout, errand.fuel, is_retry=errand.is_retry)
         try:
             if isinstance(reply, BLispError):

@@ -8,7 +8,7 @@ from typing import Any
 from baremetalisp.errors import BLispError
 from baremetalisp.secure.wire.messages import MAX_REPLY_SIZE
 from baremetalisp.sql.bounds import Bounds
-from baremetalisp.sql.catalog import DeviceFacts
+from baremetalisp.sql.catalog import DeviceFacts, Series
 from baremetalisp.sql.compiler import Statement
 from baremetalisp.sql.datatypes import BIGINT
 from baremetalisp.sql.generate.program import Slice, Template, rows_template, states_template
@@ -27,6 +27,7 @@ from baremetalisp.sql.paging import (
 from baremetalisp.sql.plan import Aggregate, Gather, Local, Scan, Ship, nodes, reads_series
 from baremetalisp.sql.properties import device_columns
 from baremetalisp.sql.replies import Count, Many, read
+from baremetalisp.sql.rewrite import sweeps
 
 Rows = Sequence[tuple[Any, ...]]
 
@@ -97,7 +98,9 @@ class Jobs:
 
     def errand(self, name: str, facts: DeviceFacts, missing: frozenset[str]) -> Errand:
         options, gather = self._statement.options, self._gather
-        dialect = Dialect(facts.modern, missing)
+        counts = {scan.series: facts.series.get(scan.series, Series()).count or 0 for scan in self.scans}
+        long = frozenset(name for name, count in counts.items() if count > sweeps.ROWS_ADDED_IN_ORDER)
+        dialect = Dialect(facts.modern, missing, facts.has_kernels, long)
         for scan in [] if facts.modern else self.scans:
             series = facts.series.get(scan.series)
             if series and (scan.states or (scan.rollups and series.has_rollups)):

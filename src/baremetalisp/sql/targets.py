@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.libraries import Program
+from baremetalisp.libraries.program import KERNEL_EXPORTS
 from baremetalisp.sql.catalog import Catalog, DeviceFacts, Series
 
 if TYPE_CHECKING:
@@ -227,4 +228,5 @@ def _facts(
         modern=_MODERN_EXPORTS.issubset(exports),
         grant=granted,
         private_totals="private-totals" in exports,
+        has_kernels=all(name in exports for name in KERNEL_EXPORTS),
     )

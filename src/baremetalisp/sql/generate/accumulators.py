@@ -111,7 +111,7 @@ def _of_known(names: Names, call: Reduction, values: list[Value], to_merge: bool
     name, type_ = call.name, call.type
     wild = any(each.wild for each in values)
     if call.distinct or (to_merge and name in ("ranked", "neighbours")):
-        return _tally(names, call, values[0])
+        return _tally(names, call, *values[:1], *values[2:])
     match name, values:
         case "count", _:
             return Accumulator("0", f"(+ {STATE} 1)", Value(STATE, BIGINT), "+", Count())
@@ -146,6 +146,20 @@ def _of_known(names: Names, call: Reduction, values: list[Value], to_merge: bool
             return Accumulator(
                 "[0 EmptyMap]", add, result, None, shape, f"(let (([_ votes] {STATE})) (map->list votes))"
             )
+        # The rows of a Sweep each stand for `count` readings.
+        case "comoment", [one, other, count, products]:
+            add = f"(sql-pool-pairs {STATE} [{count.code} {finite(one)} {finite(other)} {products.code}])"
+            return replace(_of_known(names, call, [one, other], to_merge), add=add)
+        case "moments", [value, count]:
+            add = f"(sql-pool-moments {STATE} [{count.code} {finite(value)} 0.0 0.0 0.0])"
+            return replace(_of_known(names, call, [value], to_merge), add=add)
+        case "mode", [value, count]:
+            add = f"(sql-votes {STATE} {grouping_key(names, value).code} {count.code})"
+            return replace(_of_known(names, call, [value], to_merge), add=add)
+        case "ranked" | "neighbours", [Value(stored=(stored, scale)), fractions, count]:
+            found = f"(sql-heap-ranks {STATE} (lambda (n) {ranks(call, fractions, 'n')}))"
+            result = Value(f"(map (lambda (each) (Some (/ (float each) {scale}))) {found})", type_)
+            return Accumulator("[0 Nil Nil Nil]", f"(sql-heap-add {STATE} {stored} {count.code})", result)
         case "peak_frequency", [value, time]:
             result = Value(f"(sql-peak-frequency {STATE})", DOUBLE, nullable=True)
             return Accumulator("Nil", f"(Cons [{time.code} {finite(value)}] {STATE})", result)
@@ -156,7 +170,7 @@ def _plus(value: Value) -> str:
     return "sql-add-intervals" if value.type.kind is Kind.INTERVAL else "sql-add" if value.wild else "+"
 
 
-def _tally(names: Names, call: Reduction, value: Value) -> Accumulator:
+def _tally(names: Names, call: Reduction, value: Value, count: Value | None = None) -> Accumulator:
     """How often each value comes. A fleet merges these for DISTINCT, and for quantiles."""
     comparable(value)
     entries = f"(map->list {STATE})"
@@ -164,7 +178,8 @@ def _tally(names: Names, call: Reduction, value: Value) -> Accumulator:
     if call.name == "total":
         code = f"(fold (lambda ([each _] sum) ({_plus(value)} sum each)) {example(call.type)} {entries})"
         result = Value(code, call.type, wild=value.wild)
-    add = f"(sql-tally {grouping_key(names, value).code} {STATE})"
+    key = grouping_key(names, value).code
+    add = f"(sql-tally {key} {STATE})" if count is None else f"(sql-tally-many {key} {count.code} {STATE})"
     return Accumulator("EmptyMap", add, result, None, Many((value.type, Count())), entries)
 
 

@@ -17,7 +17,7 @@ from baremetalisp.sql.generate.shipping import Cargo
 from baremetalisp.sql.plan import Aggregate, Plan, Project
 from baremetalisp.sql.replies import Maybe, Shape
 
-_RUNTIME: Final = ("rows", "numbers", "times", "texts", "aggregates", "windows", "spectrum")
+_RUNTIME: Final = ("rows", "numbers", "times", "texts", "aggregates", "windows", "spectrum", "sweeps")
 _NAME: Final = re.compile(r"(?:sql-|Sql)[^\s()\[\]]+")
 _STRING: Final = re.compile(r'"(?:[^"\\]|\\.)*+"', re.DOTALL)
 _FIRST_ROW: Final = "rows.first"

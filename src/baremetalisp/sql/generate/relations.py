@@ -26,6 +26,7 @@ from baremetalisp.sql.generate.keys import grouping_key
 from baremetalisp.sql.generate.scalars import Expressions
 from baremetalisp.sql.generate.scans import Dialect, Scans
 from baremetalisp.sql.generate.shipping import Cargo
+from baremetalisp.sql.generate.sweeps import sweep_loop
 from baremetalisp.sql.generate.windows import NEXT, OWN, Machines
 from baremetalisp.sql.plan import (
     Aggregate,
@@ -42,6 +43,7 @@ from baremetalisp.sql.plan import (
     Window,
 )
 from baremetalisp.sql.properties import can_stream, partition_on_device
+from baremetalisp.sql.rewrite.sweeps import Sweep, swept
 
 # The variables that hold the first position of a job's page, and the first beyond it.
 PAGE_START = "page.start"
@@ -73,6 +75,8 @@ class Relations:
     def loop(self, plan: Plan, step: Step, reading: Reading) -> Loop:
         """Return a loop over a plan's rows. `step` has been called by then, exactly once."""
         match plan:
+            case Sweep():
+                return sweep_loop(self.scans, self.names, plan, step)
             case Scan() if reading.moment is not None:
                 held = reading.moment[plan.time]
                 state = self.names.fresh("state")
@@ -122,6 +126,9 @@ class Relations:
     def grouped(self, plan: Aggregate, to_merge: bool = False) -> tuple[str, str, Row, Accumulators]:
         """Return a list of [key state], a pattern for a key, the row that it binds, and the accumulators."""
         made: list[tuple[Row, Accumulators]] = []
+        dialect = self._setting.dialect
+        if dialect.has_kernels:
+            plan = swept(plan, self._setting.zone, dialect.long, dialect.missing)
 
         def add(row: Row, groups: str) -> str:
             keys = {

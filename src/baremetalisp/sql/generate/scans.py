@@ -17,10 +17,15 @@ _BEYOND: Final = 2**100  # any time, in any unit
 
 @dataclass(frozen=True)
 class Dialect:
-    """What a job's text depends on: whether the API is `modern`, and the series that the device lacks."""
+    """What a job's text depends on: whether the API is `modern`, and the series that the device lacks.
+
+    On a device that `has_kernels`, the sums of the `long` series may be added up in another order.
+    """
 
     modern: bool = False
     missing: frozenset[str] = frozenset()
+    has_kernels: bool = False
+    long: frozenset[str] = frozenset()
 
 
 class Scans:
@@ -40,7 +45,7 @@ class Scans:
         if not self.has(scan):
             return lambda first: first
         self.read.append(scan)
-        name, span = to_source(scan.series), self._span([scan], unit)
+        name, span = to_source(scan.series), self.span([scan], unit)
         if in_order and self.dialect.modern:
             return lambda first: (
                 f"(fold-merged '({name}) {span} (lambda (_ {time} {value} {state}) {body}) {first})"
@@ -70,7 +75,7 @@ class Scans:
         """Return a loop that gives `function` the readings of several series, in order of time."""
         self.read += scans
         listed = " ".join(to_source(scan.series) for scan in scans)
-        return lambda first: f"(fold-merged '({listed}) {self._span(scans, unit)} {function} {first})"
+        return lambda first: f"(fold-merged '({listed}) {self.span(scans, unit)} {function} {first})"
 
     def is_in_range(self, scan: Scan, time: str) -> str:
         since = [] if scan.since is None else [f"(>= {time} {scan.since})"]
@@ -80,7 +85,7 @@ class Scans:
         """Return code for a number that changes with any reading that the job has read."""
         scans = {(each.series, each.since, each.until): each for each in self.read}.values()
         folds = [
-            f"(fold-between {to_source(each.series)} {self._span([each], self.unit([each]))} sql-stir mixed)"
+            f"(fold-between {to_source(each.series)} {self.span([each], self.unit([each]))} sql-stir mixed)"
             for each in scans
         ]
         return let([("mixed", code) for code in ["0", *folds]], "mixed")
@@ -99,17 +104,17 @@ class Scans:
                     f"(sql-state {self._names.hoist('states', f'(list->array {states})')} {stored})", VARCHAR
                 )
             }
-        scale = self._scale(scan)
+        scale = self.scale(scan)
         return row | {column: Value(f"(/ (float {stored}) {scale})", DOUBLE, stored=(stored, scale))}
 
-    def _scale(self, scan: Scan) -> str:
+    def scale(self, scan: Scan) -> str:
         return (
             self._names.hoist("scale", f"(sql-scale (decimals {to_source(scan.series)}))")
             if self.has(scan)
             else "1.0"
         )
 
-    def _span(self, scans: Sequence[Scan], unit: str) -> str:
+    def span(self, scans: Sequence[Scan], unit: str) -> str:
         starts, ends = [scan.since for scan in scans], [scan.until for scan in scans]
         since = -_BEYOND if None in starts else f"(sql-ticks {unit} {min(each or 0 for each in starts)})"
         until = _BEYOND if None in ends else f"(sql-ticks {unit} {max(each or 0 for each in ends)})"
@@ -118,7 +123,7 @@ class Scans:
     def _rollups(self, scan: Scan, step: Step) -> Loop:
         """The store keeps windows only of what was dropped, so each live reading is one more part."""
         self.read.append(scan)
-        names, name, unit, scale = self._names, to_source(scan.series), self.unit([scan]), self._scale(scan)
+        names, name, unit, scale = self._names, to_source(scan.series), self.unit([scan]), self.scale(scan)
         start, count, *numbers, state = (
             names.fresh(hint) for hint in ("start", "count", "sum", "min", "max", "state")
         )
@@ -132,7 +137,7 @@ class Scans:
         )
         width = names.hoist("width", f"(sql-ticks {unit} (* (rollup {name}) 1000000))")
         since, until = (
-            names.hoist("edge", f"(let (([{pattern}] [{self._span([scan], unit)}])) edge)")
+            names.hoist("edge", f"(let (([{pattern}] [{self.span([scan], unit)}])) edge)")
             for pattern in ("edge _", "_ edge")
         )
         live = f"(lambda (time value state) ({part} (sql-bucket {width} 0 time) 1 value value value state))"
