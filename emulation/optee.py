@@ -10,6 +10,7 @@ from typing import Final, NoReturn
 from baremetalisp.errors import BLispError
 from baremetalisp.host.backends.qemu.machine import QEMU, require_qemu
 from baremetalisp.toolchain.optee import build_application
+from baremetalisp.toolchain.optee_plugin import build_plugin
 from baremetalisp.toolchain.optee_signing import FILE_NAME
 from emulation import debian, gateway, linux, trusted_firmware, userland
 from emulation.workshop import cached_folder, run
@@ -98,6 +99,7 @@ def become_optee_guest(
     # The supplicant comes from a later Debian than the rest of the guest, so it brings its own C library.
     files = {f"optee/{Path(name).name}": (packages() / name).read_bytes() for name in _SUPPLICANT_FILES}
     files[f"optee/optee_armtz/{FILE_NAME}"] = build_application(dev_kit(), api=api).contents
+    files["optee/plugins/baremetalisp.plugin"] = build_plugin()
     if disk is not None or port is not None:
         files |= gateway.modules()
     initramfs = userland.initramfs(None, files)

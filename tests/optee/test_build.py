@@ -1,18 +1,22 @@
 """`blisp build --board optee`."""
 
+import io
 import re
 import shutil
+import struct
 import subprocess
 import sys
 
 import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import ed25519, rsa
+from elftools.elf.elffile import ELFFile
 from support.commands import blisp
 
 from baremetalisp.aot.build import Target, c_compiler
 from baremetalisp.secure.platforms.optee.record import MAGIC, decode_record
 from baremetalisp.secure.service.platform import Known
+from baremetalisp.toolchain.optee import build_application
 from baremetalisp.toolchain.optee_kit import DevKit
 from baremetalisp.toolchain.optee_signing import FILE_NAME, SERVICE_UUID, image_hash
 from emulation.optee import AM62X_KIT, QEMU_KIT, dev_kit
@@ -184,3 +188,29 @@ def test_the_stack_canary_is_seeded_however_the_kit_says_that_it_has_one(tmp_pat
     assert not seeds_the_canary(kit_copy, tmp_path)
     makefile.write_text(f"{unprotected}_CFG_TA_STACK_PROTECTOR := y\n")
     assert seeds_the_canary(kit_copy, tmp_path)
+
+
+def test_the_plugin_is_written_on_request_and_needs_no_c_library(tmp_path, kit_copy):
+    assert build(tmp_path, kit_copy, "--plugin", tmp_path / FILE_NAME).status == 2
+    built = build(tmp_path, kit_copy, "--plugin", tmp_path / "a plugin")
+    assert built.status == 0 and "/usr/lib/tee-supplicant/plugins" in built.err
+    with open(tmp_path / "a plugin", "rb") as file:
+        symbols = ELFFile(file).get_section_by_name(".dynsym").iter_symbols()
+        assert [symbol.name for symbol in symbols] == ["", "plugin_method"]
+
+
+def test_aes_instructions_are_used_only_if_the_kit_has_them():
+    def has_aese(kit):
+        application = build_application(kit).contents
+        elf = ELFFile(io.BytesIO(application[application.index(b"\x7fELF") :]))
+        code = elf.get_section_by_name(".text").data()
+        return any(word & 0xFFFF_FC00 == 0x4E28_4800 for (word,) in struct.iter_unpack("<I", code))
+
+    assert (has_aese(dev_kit(AM62X_KIT)), has_aese(dev_kit())) == (True, False)
+
+
+def test_a_kit_from_before_plugins_still_builds(kit_copy):
+    header = kit_copy / "include/tee_internal_api_extensions.h"
+    header.write_text(re.sub(r"tee_invoke_supp_plugin", "something_else", header.read_text()))
+    assert b"plugin failed" not in build_application(kit_copy).contents
+    assert b"plugin failed" in build_application(dev_kit(AM62X_KIT)).contents

@@ -16,8 +16,10 @@ def test_every_file_of_the_secure_world_is_counted(count):
     assert [path for path in left_out if count.code_lines(path)] == []
 
 
-def test_only_the_relay_has_c_zig_or_assembly_outside_the_secure_world(count):
-    outside = count.matching("**/*") - count.matching("secure/**/*", "relay/*")
+def test_only_the_relay_and_the_plugin_have_c_zig_or_assembly_outside_the_secure_world(count):
+    outside = count.matching("**/*") - count.matching(
+        "secure/**/*", "relay/*", "toolchain/supplicant_plugin.c"
+    )
     assert [path for path in outside if count.language(path) not in ("Python", "BLisp")] == []
 
 

@@ -65,6 +65,11 @@ def write_object(offset: i64, data: bytes) -> i64:
     raise NotImplementedError
 
 
+def call_plugin(command: i64, offset: i64, buffer: bytearray) -> i64:
+    """Call our plugin in `tee-supplicant`. Linux sees `buffer`, and may put anything in any part of it."""
+    raise NotImplementedError
+
+
 def milliseconds() -> i64:
     """Read OP-TEE's system time."""
     raise NotImplementedError

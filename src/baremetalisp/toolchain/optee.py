@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 
 from baremetalisp.errors import BLispError
 from baremetalisp.prim.crypto import HASH_BYTES
-from baremetalisp.secure.platforms.optee.flash import SECTOR_BYTES
+from baremetalisp.secure.platforms.optee.objects import SECTOR_BYTES
 from baremetalisp.secure.platforms.optee.record import MAGIC, BuildRecord
 from baremetalisp.toolchain import optee_signing
 from baremetalisp.toolchain.cache import (
@@ -35,7 +35,7 @@ _EXPORTED: Final = ("ta_head", "__elf_phdr_info", "__ftrace_info", "trace_ext_pr
 
 # One instance serves every session, and outlives them. The stack and heap here are only libutee's.
 _PROPERTIES: Final = """\
-#define TA_UUID {{{fields}, {{{node}}}}}
+#define TA_UUID {uuid}
 #define TA_FLAGS (TA_FLAG_SINGLE_INSTANCE | TA_FLAG_MULTI_SESSION | TA_FLAG_INSTANCE_KEEP_ALIVE)
 #define TA_STACK_SIZE (8 * 1024)
 #define TA_DATA_SIZE (32 * 1024)
@@ -105,8 +105,8 @@ def encode_record(record: BuildRecord) -> bytes:
     return MAGIC + record.image_hash + facts + record.sector_count.to_bytes(2, "little") + record.api
 
 
-def _service(target_name: str, natives: Path | None) -> Path:
-    """One object file with all that does not depend on the kit."""
+def _service(target_name: str, features: str, natives: Path | None) -> Path:
+    """One object file with all that depends on the kit's processor alone."""
 
     def build(output: Path) -> None:
         from baremetalisp.aot.build import Target, compile_objects, zig
@@ -125,11 +125,12 @@ def _service(target_name: str, natives: Path | None) -> Path:
                 cache=cache_folder() / "zig",
                 flags=["-fPIC", "-fvisibility=hidden"],
                 position_independent=True,
+                zig_features=features,
             )
-        _run(output.parent, zig(), "ld.lld", "--relocatable", "--unique", *objects, "-o", output)
+        run_tool(output.parent, zig(), "ld.lld", "--relocatable", "--unique", *objects, "-o", output)
 
     sources = (*SERVICE_SOURCES, *_SOURCES, __file__)
-    return cached_build("optee-service.o", sources, build, target_name + natives_option(natives))
+    return cached_build("optee-service.o", sources, build, target_name + features + natives_option(natives))
 
 
 def _support_routines(target: tuple[str, str]) -> Path:
@@ -142,7 +143,7 @@ def _support_routines(target: tuple[str, str]) -> Path:
 
     def build(output: Path) -> None:
         output.with_name("empty.zig").touch()
-        _run(output.parent, zig(), "build-lib", *options, "empty.zig", f"-femit-bin={output}")
+        run_tool(output.parent, zig(), "build-lib", *options, "empty.zig", f"-femit-bin={output}")
 
     return cached_build("optee-support.a", [], build, f"{options} {TOOLCHAIN}")
 
@@ -152,18 +153,15 @@ def _link(kit: DevKit, natives: Path | None, record: BuildRecord, heap_bytes: in
     from baremetalisp.toolchain.service import compiling
 
     target = Target.BARE_AARCH64_FP if kit.has_floating_point() else Target.BARE_AARCH64
-    service = _service(target.name, natives)
+    service = _service(target.name, "+aes" if kit.has_aes_instructions() else "", natives)
     with tempfile.TemporaryDirectory() as name, compiling():
         folder = Path(name)
-        uuid = optee_signing.SERVICE_UUID
-        fields, node = (", ".join(map(hex, numbers)) for numbers in (uuid.fields[:3], uuid.bytes[8:]))
-        properties = _PROPERTIES.format(fields=fields, node=node)
-        (folder / "user_ta_header_defines.h").write_text(properties)
+        (folder / "user_ta_header_defines.h").write_text(_PROPERTIES.format(uuid=uuid_in_c()))
         (folder / "record.bin").write_bytes(encode_record(record))
         (folder / "record.s").write_text(_RECORD)
 
         compiler = [*c_compiler(target), "-fPIC", *kit.compiler_flags(), "-I.", f"-I{RUNTIME}"]
-        script = _run(folder, *compiler, "-E", "-P", "-x", "c", kit.folder / "src/ta.ld.S")
+        script = run_tool(folder, *compiler, "-E", "-P", "-x", "c", kit.folder / "src/ta.ld.S")
         (folder / "ta.ld").write_text(script)
         sources = [
             folder / "record.s",
@@ -171,8 +169,11 @@ def _link(kit: DevKit, natives: Path | None, record: BuildRecord, heap_bytes: in
             *sorted(PACKAGE.glob("secure/platforms/optee/*.c")),
         ]
         objects = [f"{source.stem}.o" for source in sources]
+        definitions = [f"-DHEAP_BYTES={heap_bytes}", f"-DPLUGIN_UUID={uuid_in_c()}"]
+        if not kit.has_plugins():
+            definitions.append("-Dtee_invoke_supp_plugin(...)=TEE_ERROR_NOT_SUPPORTED")
         for source, compiled in zip(sources, objects, strict=True):
-            _run(folder, *compiler, f"-DHEAP_BYTES={heap_bytes}", "-c", source, "-o", compiled)
+            run_tool(folder, *compiler, *definitions, "-c", source, "-o", compiled)
 
         libraries = [*kit.libraries(), _support_routines(target.value)]
         options = ["--entry=__ta_entry", "--pie", "--script=ta.ld", "--gc-sections", "--strip-all"]
@@ -182,11 +183,18 @@ def _link(kit: DevKit, natives: Path | None, record: BuildRecord, heap_bytes: in
             "--fix-cortex-a53-843419",
             *(f"--export-dynamic-symbol={name}" for name in _EXPORTED),
         ]
-        _run(folder, zig(), "ld.lld", *options, *objects, service, *libraries, "-o", "ta.elf")
+        run_tool(folder, zig(), "ld.lld", *options, *objects, service, *libraries, "-o", "ta.elf")
         return (folder / "ta.elf").read_bytes()
 
 
-def _run(folder: Path, *command: str | Path) -> str:
+def uuid_in_c() -> str:
+    """The name of the application, which its plugin has too, as a structure's initialiser."""
+    uuid = optee_signing.SERVICE_UUID
+    fields, node = (", ".join(map(hex, numbers)) for numbers in (uuid.fields[:3], uuid.bytes[8:]))
+    return f"{{{fields}, {{{node}}}}}"
+
+
+def run_tool(folder: Path, *command: str | Path) -> str:
     finished = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
     if finished.returncode != 0:
         raise BLispError("device", f"the application does not build: {finished.stderr.strip()}")

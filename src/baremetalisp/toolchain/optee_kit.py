@@ -10,6 +10,7 @@ from baremetalisp.secure.service.platform import Known
 _NEEDED: Final = (
     "mk/conf.mk",
     "include/tee_internal_api.h",
+    "include/tee_internal_api_extensions.h",
     "src/ta.ld.S",
     "src/user_ta_header.c",
     "lib/libutee.a",
@@ -54,6 +55,15 @@ class DevKit:
 
     def has_floating_point(self) -> bool:
         return self.application.get("CFG_TA_FLOAT_SUPPORT") == "y"
+
+    def has_aes_instructions(self) -> bool:
+        """Whether OP-TEE itself uses them, and lets applications use the registers that they need."""
+        return self.core.get("CFG_CRYPTO_WITH_CE") == "y" and self.has_floating_point()
+
+    def has_plugins(self) -> bool:
+        """Whether an application can call a plugin of `tee-supplicant`. Older kits cannot."""
+        header = self.folder / "include/tee_internal_api_extensions.h"
+        return b"tee_invoke_supp_plugin" in header.read_bytes()
 
     def is_for_emulator(self) -> bool:
         return any(_EMULATORS.search(self.core.get(name, "")) for name in ("PLATFORM", "PLATFORM_FLAVOR"))

@@ -8,8 +8,15 @@ from support.devices.nor import PowerCut
 
 from baremetalisp.prim import tee
 from baremetalisp.secure.platforms.firmware.optee import ERROR_ITEM_NOT_FOUND, FUNCTION_REQUEST, SUCCESS
-from baremetalisp.secure.platforms.optee.flash import ERROR_CORRUPT_OBJECT, ERROR_STORAGE_NO_SPACE
+from baremetalisp.secure.platforms.optee import plain_file
+from baremetalisp.secure.platforms.optee.flash import OpteeFlash
+from baremetalisp.secure.platforms.optee.objects import (
+    ERROR_CORRUPT_OBJECT,
+    ERROR_STORAGE_NO_SPACE,
+    SECTOR_BYTES,
+)
 from baremetalisp.secure.platforms.optee.record import BuildRecord
+from baremetalisp.secure.platforms.optee.sessions import Sessions
 from baremetalisp.secure.service.platform import Known
 from baremetalisp.toolchain.optee import encode_record
 
@@ -31,6 +38,34 @@ class Call:
     milliseconds: int = 0
 
 
+class Plugin:
+    """The plugin and its file, as sectors by their numbers. Only `durable` is sure to outlast a power cut."""
+
+    def __init__(self):
+        self.sectors, self.durable, self.room = {}, {}, 2**32
+
+    def call(self, command, offset, buffer):
+        number, start = divmod(offset, SECTOR_BYTES)
+        assert offset < 2**32 and len(buffer) <= min(65_536, SECTOR_BYTES - start)
+        sector = self.sectors.get(number, b"\xff" * SECTOR_BYTES)
+        match command:
+            case plain_file.RESERVE if offset >= self.room:
+                return ERROR_STORAGE_NO_SPACE
+            case plain_file.READ:
+                assert not any(buffer), "Linux sees the buffer"
+                buffer[:] = sector[start : start + len(buffer)]
+            case plain_file.WRITE:
+                self.sectors[number] = sector[:start] + buffer + sector[start + len(buffer) :]
+            case plain_file.ERASE:
+                self.sectors.pop(number, None)
+            case plain_file.SYNC:
+                self.durable = dict(self.sectors)
+        return SUCCESS
+
+    def lose_power(self):
+        self.sectors = dict(self.durable)
+
+
 class Model:
     def __init__(self, monkeypatch):
         self.record = BuildRecord(bytes(32), False, False, Known.UNKNOWN, 16, b"")
@@ -38,6 +73,7 @@ class Model:
         self.objects, self.changed_by_linux, self.current = {}, set(), None
         self.writes = []  # the size of each
         self.writes_before_cut = self.writes_before_full = None
+        self.plugin = None
         self.now, self.tick = 0, 0
         self.calls, self.call = deque(), Call(0)
         for name, value in vars(tee).items():
@@ -108,6 +144,9 @@ class Model:
         self.objects[self.current] = contents
         return SUCCESS
 
+    def call_plugin(self, command, offset, buffer):
+        return self.plugin.call(command, offset, buffer) if self.plugin else ERROR_ITEM_NOT_FOUND
+
     def milliseconds(self):
         self.now += self.tick
         return self.now
@@ -123,3 +162,10 @@ class Model:
 
     def build_record(self):
         return encode_record(self.record)
+
+
+def new_flash():
+    """The application's flash as it is after a start, within a call. A new store on it has 4 MiB."""
+    sessions = Sessions()
+    sessions.holder = 1
+    return OpteeFlash(sessions, 16)

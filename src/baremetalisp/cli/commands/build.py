@@ -12,6 +12,7 @@ from baremetalisp.cli.shared.output import Output, about, note
 from baremetalisp.host.device import Device
 from baremetalisp.toolchain import optee
 from baremetalisp.toolchain.assemble import BOARDS, build_image
+from baremetalisp.toolchain.optee_plugin import build_plugin
 from baremetalisp.toolchain.optee_signing import FILE_NAME, image_hash
 
 _PUBLIC_KEY_WARNING: Final = """\
@@ -43,9 +44,9 @@ see docs/reference/optee.md."""
 @click.option(
     "--store-size",
     "store_mib",
-    type=click.IntRange(4, 64),
+    type=click.IntRange(4, 4096),
     metavar="MIB",
-    help=f"optee: the room in a new device's store. The default is {optee.DEFAULT_STORE_MIB}.",
+    help=f"optee: the size of a store, unless `init` gives one. The default is {optee.DEFAULT_STORE_MIB}.",
 )
 @click.option(
     "--ta-version",
@@ -53,6 +54,12 @@ see docs/reference/optee.md."""
     type=click.IntRange(0, 2**32 - 1),
     metavar="N",
     help="optee: once OP-TEE has loaded this version, it refuses lower ones. The default is 0.",
+)
+@click.option(
+    "--plugin",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="optee: also write the plugin for tee-supplicant, which a store of over 64 MiB needs.",
 )
 @options.json_option
 def build(
@@ -67,8 +74,12 @@ def build(
         raise click.UsageError("--board optee needs --dev-kit DIR.")
     if board != "optee" and chosen:
         raise click.UsageError(
-            "--dev-kit, --sign-key, --heap-size, --store-size and --ta-version go only with --board optee."
+            "--dev-kit, --sign-key, --heap-size, --store-size, --ta-version and --plugin "
+            "go only with --board optee."
         )
+    plugin = chosen.pop("plugin", None)
+    if plugin is not None and plugin.resolve() == output.resolve():
+        raise click.UsageError("--plugin and -o name the same file. The plugin needs one of its own.")
     if api is not None:
         # A board could only refuse every request, so find what is wrong with the file now.
         with about(api):
@@ -81,6 +92,10 @@ def build(
     else:
         image = build_image(board, text, natives)
     write_atomically(output, image)
+    if plugin is not None:
+        write_atomically(plugin, build_plugin())
+        record["plugin"] = str(plugin)
+        note(f"note: install {plugin} in /usr/lib/tee-supplicant/plugins, and restart tee-supplicant")
     if record.get("publicly-signed"):
         note(_PUBLIC_KEY_WARNING)
     if board == "optee" and output.name != FILE_NAME:

@@ -1,45 +1,60 @@
-"""The store's flash, made of objects in OP-TEE's secure storage: one for each sector that has been used.
+"""The store's flash under OP-TEE, where each write to secure storage wears the disk far beyond its size.
 
-Every write there is durable when it returns, and slow. So an object holds only what has been programmed,
-whatever lies past its end counts as erased, and neighbouring programs are written together.
+A commit programs several sectors, and each is an object of its own. So programs are gathered, and `sync` adds
+them to one object, the *log*, in one write. Now and then they are *settled*: written to their sectors, after
+which the log is emptied. The log never holds a program that has since been erased, so it can be played again
+however far the settling got.
 
-OP-TEE deletes an object once it finds that Linux has changed its file. Such a sector must not pass for an
-erased one, or the store would fall back to an older commit. So a further object lists the sectors that exist,
-and a lost sector reads as zeros, which the store reports as damage and can salvage around.
+A store of more sectors than secure storage can take keeps its data in a plain file, and only its header and
+journal in objects. One that has grown that large moves each sector when it next erases it.
 """
 
+from dataclasses import dataclass
 from typing import Final
 
-from baremetalisp.prim import tee
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
-from baremetalisp.secure.platforms.firmware.optee import ERROR_ITEM_NOT_FOUND, SUCCESS
+from baremetalisp.secure.platforms.optee.objects import LOG, LOST, MOST_SECTORS, SECTOR_BYTES, Objects
+from baremetalisp.secure.platforms.optee.plain_file import ERASE, PIECE_BYTES, RESERVE, WRITE, PlainFile
 from baremetalisp.secure.platforms.optee.sessions import Sessions
 from baremetalisp.secure.service.platform import Flash
+from baremetalisp.secure.service.store.commit.journal import SLOT_BYTES
+from baremetalisp.secure.service.store.encoding import Reader, Writer
+from baremetalisp.secure.service.store.flash.header import read_header
+from baremetalisp.secure.service.store.flash.medium import FIRST_DATA_SECTOR, FIRST_JOURNAL_SECTOR
 
-# Opening an object costs a call to Linux for each object before it, and another for each 4 KiB in it.
-SECTOR_BYTES: Final = 262_144
-# Writing this much takes a small part of a time slice.
-PIECE_BYTES: Final = 32_768
-LIST_NAME: Final = "sectors"
+MOST_BYTES: Final = 1 << 32
+LOG_BYTES: Final = 131_072
+# Writing more than this twice would cost more than the writes that the log saves.
+LARGE_COMMIT_BYTES: Final = 32_768
+# A write costs more the further into an object it lies, so small commits do not wait until the log is full.
+LOG_WRITES: Final = 64
+# The log is a row of offsets, each followed by its bytes. No program has offset 0 there, so that ends it.
+LOG_END: Final = b"\x00"
+# Where a sector of the journal has its last record, which its handover follows.
+LAST_SLOTS: Final = (SECTOR_BYTES // SLOT_BYTES - 2) * SLOT_BYTES
 
-ERROR_CORRUPT_OBJECT: Final = 0xF0100001
-ERROR_STORAGE_NO_SPACE: Final = 0xFFFF3041
 
-NO_SECTOR: Final = -1
-LOST: Final = -1
+@dataclass(slots=True)
+class Run:
+    """Neighbouring bytes of one sector that have been programmed, and not yet settled."""
+
+    sector: i64
+    start: i64
+    data: bytearray
 
 
-class ObjectFlash(Flash):
+class OpteeFlash(Flash):
     def __init__(self, sessions: Sessions, count: i64) -> None:
-        self.sessions = sessions
         self.count: i64 = count
-        self.listed: bytes | None = None  # a byte for each sector, which is 1 if it has an object
-        self.sizes: dict[i64, i64] = {}  # of the objects that have been opened, or LOST
-        self.current: i64 = NO_SECTOR  # whose object is open
-        self.unwritten = bytearray()  # programmed bytes, all in one sector
-        self.unwritten_offset: i64 = 0
-        self.has_failed = False
+        self.objects = Objects(sessions)
+        self.file = PlainFile(sessions)
+        self.runs: list[Run] = []
+        self.unlogged = Writer()
+        self.log_length: i64 = -1  # until it has been read
+        self.log_writes: i64 = 0
+        self.store_sectors: i64 = 0  # what the header says, once it has been read
+        self.provided: i64 = 0  # what it will say, while a store is being made
 
     def sector_size(self) -> i64:
         return SECTOR_BYTES
@@ -47,157 +62,130 @@ class ObjectFlash(Flash):
     def sector_count(self) -> i64:
         return self.count
 
-    def read(self, offset: i64, length: i64) -> bytes:
-        self.check_range(offset, length)
-        end = offset + length
-        if offset < self.unwritten_offset + len(self.unwritten) and self.unwritten_offset < end:
-            self.sync()
-        pieces: list[bytes] = []
-        while offset < end:
-            start = offset % SECTOR_BYTES
-            pieces.append(
-                self.read_sector(offset // SECTOR_BYTES, start, min(end - offset, SECTOR_BYTES - start))
-            )
-            offset += SECTOR_BYTES - start
-        return b"".join(pieces)
+    def most_sectors(self) -> i64:
+        return MOST_BYTES // SECTOR_BYTES
 
-    def program(self, offset: i64, data: bytes) -> None:
-        self.check_range(offset, len(data))
-        done: i64 = 0
-        while done < len(data):
-            at = offset + done
-            # A piece never crosses a multiple of its size, and so never leaves its sector.
-            if at != self.unwritten_offset + len(self.unwritten) or at % PIECE_BYTES == 0:
-                self.sync()
-                self.unwritten_offset = at
-            piece = data[done : done + PIECE_BYTES - at % PIECE_BYTES]
-            self.unwritten.extend(piece)
-            done += len(piece)
+    def provide(self, count: i64) -> None:
+        self.provided = count
+        if count > MOST_SECTORS:
+            self.file.call(RESERVE, (count - 1) * SECTOR_BYTES, bytearray())
 
-    def erase(self, sector: i64) -> None:
-        self.check_range(sector * SECTOR_BYTES, SECTOR_BYTES)
-        self.sessions.pause_if_due()
-        if self.unwritten_offset // SECTOR_BYTES == sector:
-            self.unwritten = bytearray()
-        if self.sector_list()[sector] != 0:
-            self.create(sector, b"")
-
-    def sync(self) -> None:
-        """What cannot be written stays waiting, so that no later sync succeeds without it."""
-        if len(self.unwritten) > 0:
-            self.sessions.pause_if_due()
-            offset = self.unwritten_offset
-            self.write_sector(offset // SECTOR_BYTES, offset % SECTOR_BYTES, bytes(self.unwritten))
-            self.unwritten = bytearray()
-
-    def close(self) -> None:
-        """Close the current object. One that stayed open would go stale if `tee-supplicant` restarted."""
-        tee.close_object()
-        self.current = NO_SECTOR
-
-    def read_sector(self, sector: i64, start: i64, length: i64) -> bytes:
-        self.sessions.pause_if_due()
-        data = bytearray(max(0, min(length, self.size(sector) - start)))
-        if len(data) > 0 and self.open(sector):
-            self.note(sector, tee.read_object(start, data))
-        if self.size(sector) == LOST:
-            return bytes(length)
-        return bytes(data) + b"\xff" * (length - len(data))
-
-    def write_sector(self, sector: i64, start: i64, data: bytes) -> None:
-        size = self.size(sector)
-        if size == LOST:
-            # It reads as zeros, so it can be given no other bytes until it has been erased.
-            self.check(SUCCESS if data == bytes(len(data)) else ERROR_CORRUPT_OBJECT)
-            return
-        if size < start:
-            data = b"\xff" * (start - size) + data
-            start = size
-        listed = self.sector_list()
-        if listed[sector] == 0:
-            self.create(sector, data)
-            self.write_list(listed[:sector] + b"\x01" + listed[sector + 1 :])
-        elif self.open(sector) and self.note(sector, tee.write_object(start, data)):
-            self.sizes[sector] = max(size, start + len(data))
-        else:
-            raise self.failure(ERROR_CORRUPT_OBJECT)
-
-    def size(self, sector: i64) -> i64:
-        if self.sector_list()[sector] == 0:
-            return 0
-        if sector not in self.sizes and self.open(sector):
-            self.sizes[sector] = tee.object_size()
-        return self.sizes[sector]
-
-    def open(self, sector: i64) -> bool:
-        """Make a sector's object the current one. False if it is lost."""
-        if self.current != sector and self.note(sector, tee.open_object(sector_name(sector))):
-            self.current = sector
-        return self.current == sector
-
-    def create(self, sector: i64, data: bytes) -> None:
-        self.sizes.pop(sector, LOST)
-        self.check(tee.create_object(sector_name(sector), data))
-        self.sizes[sector] = len(data)
-        self.current = sector
-
-    def sector_list(self) -> bytes:
-        listed = self.listed
-        if listed is None:
-            listed = self.read_list().ljust(self.count, b"\x00")
-            self.listed = listed
-        return listed
-
-    def read_list(self) -> bytes:
-        result = tee.open_object(LIST_NAME)
-        if result == SUCCESS:
-            listed = bytearray(max(0, tee.object_size()))
-            result = tee.read_object(0, listed)
-            if result == SUCCESS:
-                return bytes(listed)
-        if not is_gone(result):
-            raise self.failure(result)
-        # With no list, any sector may have existed. If the first is gone too, so are the keys.
-        result = tee.open_object(sector_name(0))
-        if result == ERROR_ITEM_NOT_FOUND:
-            return b""
-        self.check(result)
-        return b"\x01" * self.count
-
-    def write_list(self, listed: bytes) -> None:
-        self.check(tee.create_object(LIST_NAME, listed))
-        self.current = NO_SECTOR
-        self.listed = listed
-
-    def note(self, sector: i64, result: i64) -> bool:
-        """Take the result of using a sector's object. False if the object is lost."""
-        if is_gone(result):
-            self.close()
-            self.sizes[sector] = LOST
-            return False
-        self.check(result)
+    def keeps_order(self) -> bool:
         return True
 
-    def check(self, result: i64) -> None:
-        if result != SUCCESS:
-            raise self.failure(result)
+    def overhead(self) -> i64:
+        return self.objects.written
 
-    def failure(self, result: i64) -> Fault:
-        self.close()
-        self.has_failed = True
-        if result == ERROR_STORAGE_NO_SPACE:
-            return fault(ErrorKind.STORAGE, "OP-TEE's secure storage is full", "free some of its disk")
-        hint = "check that tee-supplicant is running, and that its files have not been changed"
-        return fault(ErrorKind.STORAGE, f"OP-TEE's secure storage failed with {result:#x}", hint)
+    def failure(self) -> Fault | None:
+        """Once there is one, every use raises it. Otherwise salvage could take an outage for damage."""
+        return self.file.failed if self.objects.failed is None else self.objects.failed
 
-    def check_range(self, offset: i64, length: i64) -> None:
-        if offset < 0 or length < 0 or length > SECTOR_BYTES * self.count - offset:
+    def read(self, offset: i64, length: i64) -> bytes:
+        self.prepare(offset, length)
+        return b"".join([self.read_piece(start, end - start) for start, end in pieces_of(offset, length)])
+
+    def program(self, offset: i64, data: bytes) -> None:
+        self.prepare(offset, len(data))
+        for start, end in pieces_of(offset, len(data)):
+            piece = data[start - offset : end - offset]
+            if self.is_in_file(start // SECTOR_BYTES):
+                self.file.change(WRITE, start, piece)
+                continue
+            self.add_to_runs(start, piece)
+            self.unlogged.unsigned(start)
+            self.unlogged.sized(piece)
+            if start < SECTOR_BYTES or self.log_length + len(self.unlogged.data) > LOG_BYTES:
+                self.settle()  # The header is never only in the log, which would take the keys with it.
+
+    def erase(self, sector: i64) -> None:
+        self.prepare(sector * SECTOR_BYTES, SECTOR_BYTES)
+        if sector < FIRST_DATA_SECTOR or any(run.sector == sector for run in self.runs):
+            self.settle()
+        if sector < FIRST_DATA_SECTOR:
+            self.objects.erase(LOG)  # A replacement's note has keys, which must not linger past its end.
+            self.store_sectors = 0
+        if not self.is_in_file(sector):
+            self.objects.erase(sector)
+        if self.is_in_file(sector):  # as it may be now that its object is empty
+            self.file.change(ERASE, sector * SECTOR_BYTES, b"")
+
+    def sync(self) -> None:
+        self.prepare(0, 0)
+        self.file.sync()
+        if self.log_writes == LOG_WRITES or len(self.unlogged.data) > LARGE_COMMIT_BYTES:
+            self.settle()
+        if len(self.unlogged.data) > 0:
+            self.objects.write(LOG, self.log_length, self.unlogged.finish() + LOG_END)
+            self.log_length += len(self.unlogged.data)
+            self.log_writes += 1
+            self.unlogged = Writer()
+
+    def settle(self) -> None:
+        self.file.sync()
+        # The journal goes last, since it names the rest.
+        for run in sorted(self.runs, key=lambda each: int(each.sector < FIRST_DATA_SECTOR)):
+            self.objects.write(run.sector, run.start, bytes(run.data))
+        if self.log_length > 0:
+            self.objects.write(LOG, 0, LOG_END)
+        self.runs = []
+        self.unlogged = Writer()
+        self.log_length = 0
+        self.log_writes = 0
+
+    def read_piece(self, offset: i64, length: i64) -> bytes:
+        sector = offset // SECTOR_BYTES
+        start = offset % SECTOR_BYTES
+        if self.is_in_file(sector):
+            return self.file.read(offset, length)
+        piece = self.objects.read(sector, start, length)
+        for run in self.runs:
+            first = max(start, run.start)
+            end = min(start + length, run.start + len(run.data))
+            if run.sector == sector and first < end and self.objects.size(sector) != LOST:
+                programmed = bytes(run.data[first - run.start : end - run.start])
+                piece = piece[: first - start] + programmed + piece[end - start :]
+        return piece
+
+    def add_to_runs(self, offset: i64, piece: bytes) -> None:
+        sector = offset // SECTOR_BYTES
+        for run in self.runs:
+            if run.sector == sector and run.start + len(run.data) == offset % SECTOR_BYTES:
+                run.data.extend(piece)
+                return
+        self.runs.append(Run(sector, offset % SECTOR_BYTES, bytearray(piece)))
+
+    def is_in_file(self, sector: i64) -> bool:
+        """The header's size decides, so that growth moves to the file exactly when it takes effect."""
+        if sector < FIRST_DATA_SECTOR or sector >= MOST_SECTORS:
+            return sector >= MOST_SECTORS
+        if self.store_sectors == 0:
+            header = read_header(self)
+            self.store_sectors = self.provided if header is None else header.sector_count
+        return self.store_sectors > MOST_SECTORS and self.objects.size(sector) <= 0
+
+    def prepare(self, offset: i64, length: i64) -> None:
+        """Check a range, and read the log if this is the first use."""
+        failure = self.failure()
+        if failure is not None:
+            raise failure
+        if offset < 0 or length < 0 or length > MOST_BYTES - offset:
             raise fault(ErrorKind.STORAGE, f"{length} bytes at offset {offset} lie outside the flash")
+        if self.log_length >= 0:
+            return
+        logged = self.objects.read(LOG, 0, max(0, self.objects.size(LOG)))
+        if self.objects.size(LOG) == LOST:
+            # Its commits must be missed, so each sector of the journal gets a last record that is damaged.
+            for sector in range(FIRST_JOURNAL_SECTOR, FIRST_DATA_SECTOR):
+                self.objects.write(sector, LAST_SLOTS, bytes(2 * SLOT_BYTES))
+            self.objects.erase(LOG)
+        log = Reader(logged + LOG_END)
+        while log.data[log.position] != LOG_END[0]:
+            self.add_to_runs(log.unsigned(), log.sized())
+        self.log_length = log.position
 
 
-def is_gone(result: i64) -> bool:
-    return result in (ERROR_ITEM_NOT_FOUND, ERROR_CORRUPT_OBJECT)
-
-
-def sector_name(sector: i64) -> str:
-    return f"sector {sector}"
+def pieces_of(offset: i64, length: i64) -> list[tuple[i64, i64]]:
+    """Cut a range at each multiple of the piece's size, so that no piece leaves its sector."""
+    end = offset + length
+    first = offset - offset % PIECE_BYTES
+    return [(max(offset, at), min(end, at + PIECE_BYTES)) for at in range(first, end, PIECE_BYTES)]

@@ -4,7 +4,7 @@ from typing import Final
 
 from baremetalisp.prim import tee
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.platforms.optee.flash import ObjectFlash
+from baremetalisp.secure.platforms.optee.flash import OpteeFlash
 from baremetalisp.secure.platforms.optee.record import decode_record
 from baremetalisp.secure.platforms.optee.sessions import NOBODY, Sessions
 from baremetalisp.secure.service.platform import Clock, Flash, Known, Platform, Protections
@@ -19,14 +19,14 @@ class OpteePlatform(Platform):
     def __init__(self) -> None:
         self.record = decode_record(tee.build_record())
         self.sessions = Sessions()
-        self.storage = ObjectFlash(self.sessions, self.record.sector_count)
+        self.storage = OpteeFlash(self.sessions, self.record.sector_count)
         self.last_resort: bytes | None = None
         self.has_own_clock = is_enforced("gpd.tee.systemTime.protectionLevel")
 
     def restart(self) -> None:
         """Forget all that is not in secure storage, as a power cut would."""
-        self.storage.close()
-        self.storage = ObjectFlash(self.sessions, self.record.sector_count)
+        self.storage.objects.close()
+        self.storage = OpteeFlash(self.sessions, self.record.sector_count)
         self.last_resort = None
 
     def backend(self) -> str:
@@ -51,7 +51,7 @@ class OpteePlatform(Platform):
 
     def receive(self) -> bytes | None:
         """None after the storage has failed, so that the store is opened afresh once it is back."""
-        if self.storage.has_failed and self.sessions.holder == NOBODY:
+        if self.storage.failure() is not None and self.sessions.holder == NOBODY:
             return None
         while True:
             request = self.sessions.take_request()
@@ -60,7 +60,7 @@ class OpteePlatform(Platform):
             self.reply(b"")  # An empty request only asks whether the service is there.
 
     def reply(self, message: bytes) -> None:
-        self.storage.close()
+        self.storage.objects.close()
         self.last_resort = None
         self.sessions.deliver(message)
 

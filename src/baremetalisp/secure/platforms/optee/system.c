@@ -4,6 +4,7 @@
  * `size_t` suits both. */
 #include <stdio.h>
 #include <tee_internal_api.h>
+#include <tee_internal_api_extensions.h>
 
 #include "runtime.h"
 
@@ -55,6 +56,13 @@ i64 prim_tee_write_object(i64 offset, Value bytes) {
     Span data = rt_span(bytes);
     TEE_Result result = TEE_SeekObjectData(current, offset, TEE_DATA_SEEK_SET);
     return noted(result ? result : TEE_WriteObjectData(current, data.data, data.size));
+}
+
+i64 prim_tee_call_plugin(i64 command, i64 offset, Value bytes) {
+    Span buffer = rt_span(bytes);
+    u8 *data = buffer.size ? buffer.data : NULL; /* OP-TEE refuses an empty buffer that has an address. */
+    size_t returned = 0;                         /* Linux's word, so it is not used. */
+    return tee_invoke_supp_plugin(&(TEE_UUID)PLUGIN_UUID, command, offset, data, buffer.size, &returned);
 }
 
 i64 prim_tee_milliseconds(void) {
