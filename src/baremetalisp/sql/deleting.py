@@ -39,10 +39,13 @@ def range_to_delete(statement: Statement) -> tuple[str, int | None, int | None]:
     except Unsupported:
         plan = None
     match plan:
-        case Project(Scan() as scan):
+        case Project(Scan() as scan) if (scan.since, scan.until) != (None, None):
             return scan.series, scan.since, scan.until
         case Project(Union(inputs=())):
             return statement.tables[0], 0, 0
     raise error(
-        "input", "the condition of DELETE must be a range of constant times", place_of(where or tree), _HINT
+        "input",
+        "DELETE needs a range of constant times, and no other condition",
+        place_of(where or tree),
+        _HINT,
     )

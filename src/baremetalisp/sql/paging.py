@@ -25,7 +25,7 @@ from baremetalisp.sql.plan import (
     nodes,
 )
 from baremetalisp.sql.properties import can_stream, partition_on_device
-from baremetalisp.sql.replies import Count, Many, Maybe, Shape
+from baremetalisp.sql.replies import Count, Many, Masked, Maybe, Shape, Short
 
 UNBOUNDED_REPLY: Final = 64 * 1024
 MOST_PAGES: Final = 1000
@@ -79,6 +79,10 @@ class Widths:
                 return 12
             case Maybe():
                 return self.width(shape.shape) + len("(Some )")
+            case Short():
+                return self.width(shape.type) + 2
+            case Masked():
+                return self.width(shape.parts) + (len(shape.nullable) // 3 + 2 if shape.nullable else 0)
             case Many():
                 return 3
             case tuple():
@@ -97,7 +101,7 @@ def fuel_for(plan: Plan, bounds: Bounds, has_defines: bool) -> int:
 
 
 def lay_out(
-    plan: Plan, shape: tuple[Shape, ...], bounds: Bounds, widths: Widths, chosen: int | None, is_merged: bool
+    plan: Plan, shape: Shape, bounds: Bounds, widths: Widths, chosen: int | None, is_merged: bool
 ) -> Layout:
     """`chosen` is the asker's reply size. With `is_merged`, an Aggregate's states are sent."""
     rows = bounds.rows(plan)

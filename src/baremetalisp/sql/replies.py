@@ -9,7 +9,7 @@ from typing import Any, Final, TypeAlias
 
 from baremetalisp.errors import BLispError
 from baremetalisp.host.values import parse_value
-from baremetalisp.sql.datatypes import BIGINT, INTEGER, Kind, Type, interval_parts
+from baremetalisp.sql.datatypes import BIGINT, DAY, INTEGER, Kind, Type, interval_parts
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,22 @@ class Count:
     """An Int that counts rows."""
 
 
-Shape: TypeAlias = Type | Maybe | Many | Count | tuple["Shape", ...]
+@dataclass(frozen=True)
+class Short:
+    """A timestamp or an interval without its trailing zeros, as generate/runtime/times.lisp writes it."""
+
+    type: Type
+
+
+@dataclass(frozen=True)
+class Masked:
+    """A row. If any of its parts are `nullable`, one more Int has a bit for each, which is set for NULL."""
+
+    parts: tuple["Shape", ...]
+    nullable: tuple[int, ...]
+
+
+Shape: TypeAlias = Type | Maybe | Many | Count | Short | Masked | tuple["Shape", ...]
 _Check: TypeAlias = Callable[[Any], Any]
 
 _MOST_ROWS: Final = 2**44  # so that the counts of any fleet still add up within 64 bits
@@ -65,6 +80,13 @@ def _checker(shape: Shape) -> _Check:
     match shape:
         case Count():
             return _whole(0, _MOST_ROWS)
+        case Short(type_) if type_.kind is Kind.INTERVAL:
+            return _short_interval
+        case Short(type_):
+            in_range = _whole(*type_.limits)
+            return lambda value: in_range(_microseconds(value))
+        case Masked():
+            return _masked(shape) if shape.nullable else _checker(shape.parts)
         case Maybe():
             inner = _checker(shape.shape)
             return lambda value: None if value == [] else inner(*_listed(value))
@@ -88,6 +110,31 @@ def _checker(shape: Shape) -> _Check:
         case Kind.INTERVAL:
             return _interval
     return _whole(*shape.limits)
+
+
+def _masked(shape: Masked) -> _Check:
+    parts, is_mask = _checker(shape.parts), _whole(0, 2 ** len(shape.nullable) - 1)
+
+    def check(value: Any) -> tuple[Any, ...]:
+        *given, last = _listed(value)
+        row, mask = list(parts(given)), is_mask(last)
+        for bit, index in enumerate(shape.nullable if mask else ()):
+            if mask >> bit & 1:
+                row[index] = None
+        return tuple(row)
+
+    return check
+
+
+def _microseconds(value: Any) -> int:
+    count, unit = divmod(_of_class(value, int), 3)
+    return int(count * (1_000_000, 1000, 1)[unit])
+
+
+def _short_interval(value: Any) -> tuple[int, int, int]:
+    first, *parts = _listed(value)
+    length = _microseconds(first)
+    return _interval([length, *(parts or (0, abs(length) // DAY * (-1 if length < 0 else 1)))])
 
 
 def _listed(value: Any) -> list[Any]:

@@ -37,8 +37,11 @@ _ONLY_ON_A_DEVICE = {"counter_rise": "increase", "peak_frequency": "peak_frequen
 
 
 class Placed(NamedTuple):
+    """`reason` is why the plan, or a part of it, had to leave the devices."""
+
     plan: Plan
     on_device: bool
+    reason: Unsupported | None = None
 
     def gathered(self) -> Plan:
         return Gather(self.plan) if self.on_device else self.plan
@@ -78,21 +81,16 @@ class Splitter:
             return self._on_collector(plan, below, reason)
 
     def _on_collector(self, plan: Plan, below: list[Placed], reason: Unsupported | None) -> Placed:
+        reason = next((each.reason for each in below if each.reason and is_readings(each.plan)), reason)
         only_shows = isinstance(plan, Order | Union | Project) and all(
             isinstance(each, Column) for each in expressions_of(plan)
         )
         if not only_shows and any(is_readings(each.plan) for each in below):
-            self._need_readings(reason or self._why_not(plan))
+            self._need_readings(reason or _after_leaving(plan))
         for _, call in plan.calls if isinstance(plan, Aggregate | Window) else ():
             _check_on_collector(call, reason)
         plan = with_subqueries(plan, self._subquery_on_collector)
-        return Placed(_with(plan, [each.gathered() for each in below]), False)
-
-    def _why_not(self, plan: Plan) -> Unsupported:
-        """Name a step whose input has left the devices for no fault of its own."""
-        return unsupported(
-            "a step after ORDER BY or UNION of the readings of several devices", _place_of(plan)
-        )
+        return Placed(_with(plan, [each.gathered() for each in below]), False, reason)
 
     def _need_readings(self, reason: Unsupported) -> None:
         if not self.fetch:
@@ -117,7 +115,7 @@ class Splitter:
         if isinstance(plan, Join):
             return Placed(self._checked(self._join(plan, *below)), True)
         if any(not each.on_device and is_readings(each.plan) for each in below):
-            raise self._why_not(plan)
+            raise _after_leaving(plan)
         plan = _with(plan, list(map(self._for_device, below)))
         across = self._across_devices(plan) if self.is_fleet else None
         if across is not None:
@@ -154,7 +152,7 @@ class Splitter:
         if join.kind == "full":
             raise unsupported("FULL JOIN", join.place)
         if any(not side.on_device and is_readings(side.plan) for side in (left, right)):
-            raise self._why_not(join)
+            raise _after_leaving(join)
         columns = join.columns
         # The right side is held in memory, and the left passes by.
         if join.kind == "inner" and not join.asof and _weight(right) > _weight(left):
@@ -180,6 +178,10 @@ class Splitter:
         """Its inputs have been checked, so they are left out."""
         self.check(with_inputs(plan, lambda below: Ship(Local("", below.columns))))
         return plan
+
+
+def _after_leaving(plan: Plan) -> Unsupported:
+    return unsupported("work on readings that have left their devices", _place_of(plan))
 
 
 def _weight(side: Placed) -> int:

@@ -9,17 +9,19 @@ from typing import Final
 
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.sql.expressions import Column
-from baremetalisp.sql.generate.code import Row, Step, Value, let
+from baremetalisp.sql.generate.code import Row, Step, let
 from baremetalisp.sql.generate.joins import Reading
 from baremetalisp.sql.generate.relations import PAGE_END, PAGE_START, Relations, Setting
 from baremetalisp.sql.generate.scans import DEVICE
+from baremetalisp.sql.generate.sending import sent_row
 from baremetalisp.sql.generate.shipping import Cargo
 from baremetalisp.sql.plan import Aggregate, Plan, Project
-from baremetalisp.sql.replies import Maybe, Shape
+from baremetalisp.sql.replies import Shape
 
 _RUNTIME: Final = ("rows", "numbers", "times", "texts", "aggregates", "windows", "spectrum", "sweeps")
 _NAME: Final = re.compile(r"(?:sql-|Sql)[^\s()\[\]]+")
 _STRING: Final = re.compile(r'"(?:[^"\\]|\\.)*+"', re.DOTALL)
+_TOO_MANY: Final = "too many rows for its reply: sign it again with a larger --reply-size"
 _FIRST_ROW: Final = "rows.first"
 _MOST_ROWS: Final = "rows.most"
 _IS_ONE_OF_SEVERAL: Final = "rows.paged"
@@ -49,7 +51,7 @@ class Template:
     definitions: str
     body: str
     cargo: list[Cargo]
-    shape: tuple[Shape, ...]
+    shape: Shape
     slots: list[int]
 
     @property
@@ -74,24 +76,24 @@ class Template:
 def rows_template(plan: Plan, columns: Iterable[Column], setting: Setting) -> Template:
     """Return the job that sends some of a plan's columns."""
     relations = Relations(setting)
-    shape: list[Shape] = []
+    shapes: list[Shape] = []
 
     def written(row: Row) -> str:
-        values = [row[column] for column in columns]
-        shape.extend(map(_shape, values))
-        return f"[{' '.join(value.code for value in values)}]"
+        code, shape = sent_row(relations.names, [row[column] for column in columns])
+        shapes.append(shape)
+        return code
 
     rows = _collected(relations, plan, written)
-    return _template(relations, setting, _reply(relations, rows), tuple(shape), [])
+    return _template(relations, setting, _reply(relations, rows), shapes[0], [])
 
 
 def states_template(plan: Aggregate, setting: Setting) -> Template:
     """Return the job that sends each group's keys, and then the states of its primitives."""
     relations = Relations(setting)
     groups, pattern, keys, accumulators = relations.grouped(plan, to_merge=True)
-    row = f"[{' '.join([*(value.code for value in keys.values()), accumulators.sent('group')])}]"
+    states = accumulators.sent("group"), tuple(each.shape for each in accumulators.distinct)
+    row, shape = sent_row(relations.names, list(keys.values()), states)
     rows = f"(map (lambda ([{pattern} group]) {row}) (take {_MOST_ROWS} (drop {_FIRST_ROW} {groups})))"
-    shape = (*map(_shape, keys.values()), tuple(each.shape for each in accumulators.distinct))
     return _template(
         relations, setting, _reply(relations, f"[(length {groups}) {rows}]"), shape, accumulators.slots
     )
@@ -104,7 +106,7 @@ def answer_template(plan: Plan, columns: Iterable[Column], heading: str, setting
         relations, plan, lambda row: f"[{' '.join(row[column].optional for column in columns)}]"
     )
     value = let(
-        [("[count rows]", rows)], f'(if (> count {_MOST_ROWS}) (fail "too many rows") [{heading} rows])'
+        [("[count rows]", rows)], f'(if (> count {_MOST_ROWS}) (fail "{_TOO_MANY}") [{heading} rows])'
     )
     return _template(relations, setting, value, (), [])
 
@@ -112,10 +114,6 @@ def answer_template(plan: Plan, columns: Iterable[Column], heading: str, setting
 def check(plan: Plan, setting: Setting) -> None:
     """Raise Unsupported unless a device can run a plan."""
     Relations(setting).loop(plan, lambda row, state: state, Reading())
-
-
-def _shape(value: Value) -> Shape:
-    return Maybe(value.type) if value.nullable else value.type
 
 
 def _collected(relations: Relations, plan: Plan, written: Callable[[Row], str]) -> str:
@@ -144,9 +142,7 @@ def _reply(relations: Relations, rows: str) -> str:
     return let([("[count rows]", rows)], f"[{fingerprint} count rows]")
 
 
-def _template(
-    relations: Relations, setting: Setting, value: str, shape: tuple[Shape, ...], slots: list[int]
-) -> Template:
+def _template(relations: Relations, setting: Setting, value: str, shape: Shape, slots: list[int]) -> Template:
     listed = "\n      ".join(f"({name} {code})" for name, code in relations.names.bindings)
     body = f"{listed})\n  {value}"
     used = body + (" sql-runs sql-null" if relations.cargo else "")

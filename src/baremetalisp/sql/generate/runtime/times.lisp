@@ -182,3 +182,15 @@
     (- (sql-month day) 1)
     (array "January" "February" "March" "April" "May" "June"
            "July" "August" "September" "October" "November" "December")))
+
+; A count of seconds, of milliseconds or of microseconds, times three, plus 0, 1 or 2 to say which.
+(defun sql-short-time (time) (Pure (-> (Int) Int))
+  (cond
+    ((= (% time 1000000) 0) (* (/ time 1000000) 3))
+    ((= (% time 1000) 0) (+ (* (/ time 1000) 3) 1))
+    (else (+ (* time 3) 2))))
+
+; The length, and then the months and the days unless they follow from it.
+(defun sql-short-interval (interval) (Pure (-> ([Int Int Int]) '(Int)))
+  (let (([whole months days] interval))
+    (Cons (sql-short-time whole) (if (= interval (sql-interval-of whole)) Nil '(months days)))))
