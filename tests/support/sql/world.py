@@ -118,6 +118,7 @@ class Recorded(Target):
         super().__init__(None)
         self.is_fleet = len(devices) > 1
         self.members = {name: DeviceTarget(device, key, name) for name, device in devices.items()}
+        self.key = key
         self.jobs = []
         self.replies = []
 
@@ -129,6 +130,9 @@ class Recorded(Target):
         replies = {name: self.members[name].ask(sources, terms, stage)[name] for name in sources}
         self.replies += replies.values()
         return replies
+
+    def signer(self):
+        return self.key
 
     def delete(self, series, since, until):
         return {name: member.delete(series, since, until)[name] for name, member in self.members.items()}
