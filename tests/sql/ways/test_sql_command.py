@@ -95,6 +95,11 @@ def test_csv_has_iso_times_and_bare_negative_numbers(ask):
     assert finished.out == "t,v,z\r\n2024-01-01T00:00:00+00:00,-23.5,\r\n"
 
 
+def test_csv_keeps_nanoseconds_as_a_time(ask):
+    finished = ask("SELECT TIMESTAMP_NS '2024-01-01 00:00:00.123456789' AS t", "--csv", "-")
+    assert finished.out == "t\r\n2024-01-01T00:00:00.123456789\r\n"
+
+
 def test_parquet_takes_intervals_and_repeated_names(ask):
     ask('SELECT max(time) - min(time) AS x, INTERVAL 1 MONTH AS x FROM "use"', "--parquet", "s.parquet")
     assert parquet.read_table("s.parquet").to_pylist() == [{"x": timedelta(hours=47), "x_1": "1 month"}]

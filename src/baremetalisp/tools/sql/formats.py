@@ -24,7 +24,10 @@ _WIDEST_COLUMN: Final = 60  # A longer cell is shown whole, but does not widen t
 
 
 def kinds_of(table: Table) -> list[Kind]:
-    return [Type(name).kind for name in table.types]
+    """No device holds a TIMESTAMP_NS or the like, but the asker's DataFrame may."""
+    return [
+        Kind.TIMESTAMP if re.fullmatch("TIMESTAMP_[A-Z]+", name) else Type(name).kind for name in table.types
+    ]
 
 
 def to_text(table: Table, printable: Callable[[str], str], most_rows: int | None = None) -> str:
