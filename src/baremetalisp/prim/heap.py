@@ -31,6 +31,14 @@ def heap_room() -> i64:
     return 1 << 40
 
 
+def ration_collector(work: i64) -> None:
+    """Until `settle_heap`, collect only when the heap is full, and with at most `work` in all.
+
+    Work is counted in bytes read, with more for each jump in memory. The allocation that would need more
+    raises `MemoryError`. That depends on no clock, but only on what was allocated since the heap was settled.
+    """
+
+
 def settle_heap() -> None:
     """Collect now, so that the allocator's state depends only on which blocks are live. It never raises."""
 

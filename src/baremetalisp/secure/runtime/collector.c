@@ -19,6 +19,10 @@ static size_t bytes_read;
 enum { RECENT_PAGES = 1024, JUMP_BYTES = 256, CACHED_HEAP_BYTES = 32 << 20 };
 static uint16_t recent_pages[RECENT_PAGES];
 static size_t jumps;
+/* What clearing and sweeping one page's descriptor takes from a ration, as if it were that many bytes read. */
+enum { PAGE_VISIT_BYTES = 16 };
+
+RT_INLINE bool ration_is_spent(void) { return rt_heap.is_rationed && rt_heap.ration < (i64)(jumps * JUMP_BYTES); }
 
 RT_INLINE void note_visit(size_t page) {
     jumps += recent_pages[page % RECENT_PAGES] != (uint16_t)page;
@@ -63,10 +67,12 @@ RT_INLINE void mark(uintptr_t address) {
 RT_UNCHECKED static void drain(void) {
     while (pending_count > 0) {
         Range range = pending[--pending_count];
+        if (RT_UNLIKELY(ration_is_spent())) continue;
         if (range.end - range.start > SCAN_STEP) {
             pending[pending_count++].start += SCAN_STEP;
             range.end = range.start + SCAN_STEP;
         }
+        rt_heap.ration -= (range.end - range.start) * (i64)sizeof(Word);
         while (range.end > range.start) {
             Word word = *--range.end;
             if (rt_is_object(word)) mark(word);
@@ -94,7 +100,7 @@ static void mark_overflowed(void) {
         Page *page = overflowed;
         overflowed = page->next;
         page->overflowed = false;
-        for (u32 slot = 0; slot < slot_count(page); slot++)
+        for (u32 slot = 0; slot < slot_count(page) && !ration_is_spent(); slot++)
             if (is_marked(page, slot)) trace(object_range(page, slot));
     }
 }
@@ -155,17 +161,22 @@ static void shrink_used_pages(void) {
     while (rt_heap.high < rt_heap.count && rt_heap.pages[rt_heap.high].kind != BLOCK) rt_heap.high++;
 }
 
+/* Returns the work that it did. If a ration runs out it frees nothing, and only unused pages can be allocated from. */
 i64 rt_collect(void) {
     Handler on_the_stack = {0};
     rt_save_registers(&on_the_stack);
     __builtin_memset(rt_runs, 0, sizeof rt_runs);
     __builtin_memset(rt_heap.classes, 0, sizeof rt_heap.classes);
+    __builtin_memset(recent_pages, 0, sizeof recent_pages);
     visit_pages(clear_marks);
+    rt_heap.ration -= (i64)rt_heap.count * PAGE_VISIT_BYTES;
     jumps = 0;
     mark_stack();
     trace_roots(program_roots);
     if (extension_roots.size > 0) trace_roots(extension_roots);
     mark_overflowed();
+    if (ration_is_spent()) return INT64_MAX;
+    rt_heap.ration -= (i64)(jumps * JUMP_BYTES);
     bytes_read = 0;
     rt_heap.live = (i64)visit_pages(sweep);
     rt_heap.granted = rt_heap.budget = rt_max(least_budget(), 4 * rt_heap.live);

@@ -117,5 +117,6 @@ RT_UNCHECKED __attribute__((noinline)) void rt_forget_dead_frames(void) {
 __attribute__((noinline)) void rt_settle_heap(void) {
     rt_has_collected = true;
     rt_forget_dead_frames();
+    rt_ration_collector(-1);
     rt_collect();
 }

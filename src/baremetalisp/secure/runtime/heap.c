@@ -122,6 +122,7 @@ static void *take(size_t size, bool traced) {
 }
 
 static bool collection_is_due(void) {
+    if (rt_heap.is_rationed) return false;
 #ifdef RT_STRESS
     static size_t allocations;
     if (++allocations % rt_stress_interval == 0) return true;
@@ -142,6 +143,11 @@ __attribute__((noinline)) void *rt_allocate(size_t size, bool traced) {
 }
 
 RT_DETOUR void *rt_refill(size_t size) { return rt_allocate(size, true); }
+
+void rt_ration_collector(i64 work) {
+    rt_heap.is_rationed = work >= 0;
+    rt_heap.ration = work;
+}
 
 i64 rt_heap_size(void) { return rt_heap.arena_size; }
 i64 rt_heap_in_use(void) { return rt_heap.live + rt_heap.granted - rt_heap.budget; }

@@ -28,6 +28,8 @@ typedef struct {
     SizeClass classes[2][RT_SIZE_CLASSES];
     i64 granted, live;            /* the budget and the bytes in use just after the last collection */
     i64 arena_size;
+    i64 ration;                   /* the work that collections may still do, if `is_rationed` */
+    bool is_rationed;
 } Heap;
 
 extern Heap rt_heap;

@@ -52,6 +52,7 @@ i64 rt_heap_size(void);
 i64 rt_heap_in_use(void);
 i64 rt_heap_gap(void);
 i64 rt_heap_room(void);
+void rt_ration_collector(i64 work);
 void rt_settle_heap(void);
 void rt_touch_heap(void);
 
