@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from baremetalisp import Device
-from baremetalisp.owner import Grant, OwnerKey
+from baremetalisp.owner import Grant, OwnerKey, open_result
+from baremetalisp.owner.rounds import sign_step
 from baremetalisp.secure.service.natives.builtin_api import offered_natives
 from baremetalisp.secure.service.natives.context import FUEL_PER_CHUNK
 from baremetalisp.secure.service.privacy.budget import MAX_SPANS
@@ -37,6 +38,7 @@ LONG, SHORT = name("long"), name("short")
 STATES, PIECES, SHUFFLED, ROLLED = name("states"), name("pieces"), name("shuffled"), name("rolled")
 # All readings have even times, so this range makes a chunk be decoded, and pays for no reading.
 NOTHING = "0 1 2"
+NO_UNITS = f"""'("{SHORT}") 0 0 0 0 (lambda (_) (array 0)) 1 1"""
 EVERY = f"{-(2**63)} {2**63}"
 
 
@@ -107,6 +109,9 @@ CASES = [
     Case("store-privacy-left", "0 1000000", PRIVATE, calls=2000),
     Case("store-private-sum", f'"{SHORT}" 0 0 0 (lambda (_) 0) 0 1 0.1', PRIVATE, 1, timed=False),
     Case("store-private-histogram", f'"{SHORT}" 0 0 0 (lambda (_) 0) 1 0.1', PRIVATE, 1, timed=False),
+    Case("store-private-totals", f"{NO_UNITS} 0.1", PRIVATE, 1, timed=False),
+    Case("store-private-shares", f"""{NO_UNITS} 0.1 '("ROUND") 1""", PRIVATE, 1, timed=False),
+    Case("store-private-time", NO_UNITS, PRIVATE, 1, timed=False),
     Case("store-set-capacity", f'"{SHORT}" 1000', OWNER, 100, timed=False),
     Case("store-set-retention", f'"{SHORT}" 0', OWNER, 100, timed=False),
     Case("store-set-rollup", f'"{SHORT}" 0', OWNER, 100, timed=False),
@@ -116,7 +121,7 @@ CASES = [
 ]
 
 
-def api() -> str:
+def api(signed_round: str) -> str:
     """An API with the function `(case-N calls)` for each case."""
     externs = [f"(extern {each.name} {each.signature})" for each in NATIVES if each.name != "call-rust"]
     loops = [
@@ -124,7 +129,7 @@ def api() -> str:
               (if (= n 0) 0 (let ((_ ({case.native} {case.arguments}))) (case-{index} (- n 1)))))"""
         for index, case in enumerate(CASES)
     ]
-    return "\n".join(externs + loops)
+    return "\n".join(externs + loops).replace("ROUND", signed_round)
 
 
 def scattered(count: int) -> list[tuple[int, int]]:
@@ -153,11 +158,14 @@ def worst_device(series: int, readings: int, spans: int) -> Iterator[Device]:
         add_special_series(device)
         granted = [*names, STATES, PIECES, SHUFFLED, ROLLED][-MAX_ARRAY_ITEMS:]
         device.change(Grant(READER.public, series=granted), OWNER)
-        device.change(Grant(PRIVATE.public, series=granted, epsilon=100, unit=1), OWNER)
+        own = {"aggregators": [device.public_key], "aggregate": True}
+        device.change(Grant(PRIVATE.public, series=granted, epsilon=100, unit=1, **own), OWNER)
         spend = '(private-sum "{}" {} {} 0 (lambda (_) 0) 0 1 0.1)'
         for span in range(spans):
             device.eval(spend.format(SHORT, 2 * span, 2 * span + 1), key=PRIVATE)
-        device.update(api(), 1, OWNER)
+        opening = sign_step("open", PRIVATE, device.public_key, {"epsilon": 100_000, "clip": 1, "length": 1})
+        [opened] = open_result(device.submit(opening), PRIVATE, device.public_key).answers
+        device.update(api(opened.text.strip('"')), 1, OWNER)
         yield device
 
 

@@ -27,7 +27,9 @@ def test_no_native_names_a_way_round_the_guard():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Attribute) and node.attr in WAYS_TO_THE_STORE
     }
-    assert used == {("context.py", "_state"), ("context.py", "store")}
+    # An aggregator signs its rounds with the device's key. That file has no native, and none imports it.
+    assert used == {("context.py", "_state"), ("context.py", "store"), ("rounds.py", "store")}
+    assert not [path for path in SOURCES if "privacy.rounds" in path.read_text()]
 
 
 def test_a_built_in_native_is_not_handed_the_state(home, monkeypatch):

@@ -10,6 +10,7 @@ from fractions import Fraction
 from baremetalisp.errors import BLispError, as_blisp_error
 from baremetalisp.owner.envelope import Payload, sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey, OwnerPublicKey
+from baremetalisp.owner.rounds import in_grant_order
 from baremetalisp.owner.serials import serial_or_now
 from baremetalisp.owner.times import ExactTime, Time, exact_seconds, unix_seconds
 from baremetalisp.secure.lang.diagnostics import Fault
@@ -33,7 +34,9 @@ class Grant(Change):
     """Let `holder` read `series` from `since` up to `until`, and alone append to the series in `append`.
 
     With `epsilon` and `unit` (in seconds) the holder gets only private answers, and each unit of time has
-    that budget. A grant of `series` replaces the holder's last one.
+    that budget. No call may spend less than `min_epsilon`. The holder may have `aggregators` add the noise
+    once for a fleet, and whoever has all their keys can then read the readings. With `aggregate`, the
+    holder may use this device as an aggregator. A grant of `series` replaces the holder's last one.
     """
 
     holder: OwnerPublicKey
@@ -44,20 +47,28 @@ class Grant(Change):
     epsilon: float | None = None
     unit: int | None = None
     append: str | Iterable[str] = ()
+    min_epsilon: float | None = None
+    aggregators: Iterable[DevicePublicKey] = ()
+    aggregate: bool = False
 
     def __post_init__(self) -> None:
         # A fleet signs one grant many times, which an iterator would not survive.
         object.__setattr__(self, "series", _names(self.series))
         object.__setattr__(self, "append", _names(self.append))
+        object.__setattr__(self, "aggregators", in_grant_order(self.aggregators))
 
     def fields(self, signer: OwnerPublicKey) -> dict[str, object]:
         fields: dict[str, object] = {"action": "grant", "holder": _raw(self.holder, "the holder")}
         limits = self._times() | self._privacy()
         if self.series:
             fields |= {"series": self.series, **limits}
-        elif limits or not self.append:
+        elif limits or not (self.append or self.aggregate):
             raise BLispError("input", "the grant names no series to read", hint="name one with --series")
-        return fields | ({"append": self.append} if self.append else {})
+        if self.append:
+            fields["append"] = self.append
+        if self.aggregate:
+            fields["aggregate"] = True
+        return fields
 
     def _times(self) -> dict[str, int]:
         given = {"since": self.since, "until": self.until}
@@ -66,17 +77,32 @@ class Grant(Change):
             raise BLispError("input", "the grant covers no time: --since must be before --until")
         return times
 
-    def _privacy(self) -> dict[str, int]:
+    def _privacy(self) -> dict[str, object]:
         if self.epsilon is None and self.unit is None:
+            if self.min_epsilon is not None or self.aggregators:
+                message = "--min-epsilon and --aggregator go only with a private grant"
+                raise BLispError("input", message, hint="add --epsilon and --unit")
             return {}
         if self.epsilon is None or type(self.unit) is not int:
             raise BLispError("input", "a private grant needs both --epsilon and --unit, in whole seconds")
-        scaled = self.epsilon * EPSILON_SCALE if isinstance(self.epsilon, int | float) else math.nan
-        if not 1 <= scaled < math.inf:
-            raise BLispError("input", f"epsilon must be a number from 0.000001 up, not {self.epsilon!r}")
+        budget = _millionths(self.epsilon, "epsilon")
         with as_blisp_error():
-            check_privacy(round(scaled), self.unit)
-        return {"epsilon": round(scaled), "unit": self.unit}
+            check_privacy(budget, self.unit)
+        fields: dict[str, object] = {"epsilon": budget, "unit": self.unit}
+        if self.min_epsilon is not None:
+            fields["min-epsilon"] = least = _millionths(self.min_epsilon, "--min-epsilon")
+            if least > budget:
+                raise BLispError("input", "--min-epsilon is above --epsilon, so no call would fit the budget")
+        if self.aggregators:
+            fields["aggregators"] = b"".join(key.raw for key in self.aggregators)
+        return fields
+
+
+def _millionths(epsilon: object, what: str) -> int:
+    scaled = epsilon * EPSILON_SCALE if isinstance(epsilon, int | float) else math.nan
+    if not 1 <= scaled < math.inf:
+        raise BLispError("input", f"{what} must be a number from 0.000001 up, not {epsilon!r}")
+    return round(scaled)
 
 
 @dataclass(frozen=True, kw_only=True)

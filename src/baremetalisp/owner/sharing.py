@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from baremetalisp.owner.envelope import Fields, decode_fields
+from baremetalisp.owner.keys import DevicePublicKey
+from baremetalisp.prim.crypto import KEY_BYTES
 from baremetalisp.secure.wire.formats import EPSILON_SCALE
 
 
@@ -22,10 +24,15 @@ class Granted:
     suspended: bool
     append: tuple[str, ...]
     last_serial: int
+    min_epsilon: float | None = None
+    aggregators: tuple[DevicePublicKey, ...] = ()
+    aggregate: bool = False
 
     @classmethod
     def from_fields(cls, fields: Fields) -> Granted:
         millionths = fields.optional("epsilon", int)
+        least = fields.optional("min-epsilon", int)
+        keys = fields.optional("aggregators", bytes) or b""
         return cls(
             holder=fields.get("holder", bytes),
             series=tuple(fields.items("series", str)),
@@ -36,9 +43,20 @@ class Granted:
             suspended=bool(fields.optional("suspended", bool)),
             append=tuple(fields.items("append", str)),
             last_serial=fields.get("last-serial", int),
+            min_epsilon=None if least is None else least / EPSILON_SCALE,
+            aggregators=tuple(
+                DevicePublicKey(keys[at : at + KEY_BYTES]) for at in range(0, len(keys), KEY_BYTES)
+            ),
+            aggregate=bool(fields.optional("aggregate", bool)),
         )
 
     def record(self) -> dict[str, Any]:
+        """The keys that release 2 lacked appear only where they are in use."""
+        newer = {
+            "min-epsilon": self.min_epsilon,
+            "aggregators": [key.raw.hex() for key in self.aggregators],
+            "aggregate": self.aggregate,
+        }
         return {
             "holder": self.holder.hex(),
             "series": list(self.series),
@@ -49,7 +67,7 @@ class Granted:
             "suspended": self.suspended,
             "append": list(self.append),
             "last-serial": self.last_serial,
-        }
+        } | {name: value for name, value in newer.items() if value}
 
 
 @dataclass(frozen=True)

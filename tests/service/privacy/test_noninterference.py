@@ -100,9 +100,9 @@ def test_any_job_sees_the_same_but_for_the_sensitivity(monkeypatch, seed):
         job = homes[0].job(source, RESEARCHER, reply_time=chance.choice([None, None, 10, 5000]))
         (ours, our_view), (theirs, their_view) = (observe(home.copy(trial), job) for home in homes)
         assert our_view == their_view, source
-        printed = 0  # Printing a noisy value costs a unit for each of its characters.
+        printed = 0  # Printing a noisy value costs a unit for each of its characters but a sign.
         for one, other, sensitivity in zip(ours, theirs, sensitivities, strict=False):
-            printed += len(one.text) - len(other.text)
+            printed += len(one.text.replace("-", "")) - len(other.text.replace("-", ""))
             moved = sum(abs(a - b) for a, b in zip(numbers(one.text), numbers(other.text), strict=True))
             assert moved <= sensitivity and one.fuel - other.fuel == printed, source
             answered += 1

@@ -6,11 +6,20 @@ from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.program import Evaluation, Printed, evaluate
 from baremetalisp.secure.service.access.anchor import stage_header
-from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Update, authenticate
+from baremetalisp.secure.service.access.authenticate import (
+    Batch,
+    Change,
+    Job,
+    Role,
+    Step,
+    Update,
+    authenticate,
+)
 from baremetalisp.secure.service.access.changes import apply_change
 from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
 from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
+from baremetalisp.secure.service.privacy.rounds import Rounds
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
 from baremetalisp.secure.service.store.series.rules import checked_form
@@ -36,7 +45,7 @@ def run_unsigned(state: State, natives: Natives, request: Eval) -> bytes:
     return Evaluated(answers, evaluation.failure).encode()
 
 
-def run_signed(state: State, natives: Natives, request: Submit) -> bytes:
+def run_signed(state: State, natives: Natives, rounds: Rounds, request: Submit) -> bytes:
     check_stamp(request.stamp)
     patience = Patience(state.platform, request.time_limit)
     signed = authenticate(state, request.signed)
@@ -45,6 +54,8 @@ def run_signed(state: State, natives: Natives, request: Submit) -> bytes:
         return run_job(state, natives, signed, request.stamp, patience)
     if isinstance(signed, Update):
         return run_update(state, signed)
+    if isinstance(signed, Step):
+        return Sealed(rounds.answer(state, signed)).encode()
     store = state.store()
     may_salvage = store.damage != "" and signed.signer.role == Role.RECOVERY
     result = None if may_salvage else store.last_reply(signed.hash)

@@ -17,6 +17,7 @@ from baremetalisp.secure.service.natives.builtin_api import API_TEXT, offered_na
 from baremetalisp.secure.service.natives.context import Native
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.privacy.natives import private_natives
+from baremetalisp.secure.service.privacy.rounds import Rounds
 from baremetalisp.secure.service.sensors import check_sensor_name, store_arrivals
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.store.flash.header import Settings
@@ -68,6 +69,7 @@ class Service:
         self.natives = Natives(offered, len(offered) - len(natives))
         signatures = [NativeSignature(native.name, native.signature) for native in offered]
         self.state = State(platform, signatures, API_TEXT.encode())
+        self.rounds = Rounds()
 
     def answer(self, message: bytes) -> bytes:
         """Answer one request. Any exception but a fault or a lack of memory stops the service."""
@@ -95,7 +97,7 @@ class Service:
         if isinstance(request, Eval):
             return run_unsigned(self.state, self.natives, request)
         if isinstance(request, Submit):
-            return run_signed(self.state, self.natives, request)
+            return run_signed(self.state, self.natives, self.rounds, request)
         return self.answer_keyless(request).encode()
 
     def answer_keyless(self, request: Request) -> Reply:

@@ -27,6 +27,7 @@ from baremetalisp.secure.service.store.flash.header import Settings
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, check_name
 from baremetalisp.secure.service.store.store import Store
 from baremetalisp.secure.wire.fields import Fields, bad_payload
+from baremetalisp.secure.wire.formats import MAX_AGGREGATORS
 from baremetalisp.secure.wire.ranges import check_privacy, check_range, check_reply_time, check_serial
 
 COMMON_FIELDS: Final = "action device serial"
@@ -93,8 +94,8 @@ def grant(state: State, change: Change) -> None:
     policy = change.signer.policy
     settings = state.store().settings
     reads = fields.has("series")
-    terms = " series since until epsilon unit" if reads else ""
-    fields.allow_only(COMMON_FIELDS + " holder append" + terms)
+    terms = " series since until epsilon unit min-epsilon aggregators" if reads else ""
+    fields.allow_only(COMMON_FIELDS + " holder append aggregate" + terms)
     keys = read_keys(fields, "holder")
     account = policy.account(keys[:KEY_BYTES], keys[KEY_BYTES:])
     if policy.is_recovery_key(account):
@@ -109,8 +110,10 @@ def grant(state: State, change: Change) -> None:
             raise denied("that is the owner's key, which no grant can limit", "make a key for the holder")
         account.grant = read_grant(fields)
     appends = series_names(fields, "append")
-    if not reads and len(appends) == 0:
-        raise bad_payload('a grant needs "series" or "append"')
+    if fields.flag("aggregate"):
+        account.aggregates = True
+    elif not reads and len(appends) == 0:
+        raise bad_payload('a grant needs "series", "append" or "aggregate"')
     for name in appends:
         if name in settings.sensors:
             raise denied(f'series "{name}" is a sensor\'s, so only the secure UART may feed it')
@@ -129,10 +132,16 @@ def read_grant(fields: Fields) -> Grant:
         raise bad_payload('"series" is empty')
     check_range('a grant\'s "since"', since, EARLIEST, AFTER_LATEST - 1)
     check_range('a grant\'s "until"', until, since + 1, AFTER_LATEST)
-    if not fields.has("epsilon") and not fields.has("unit"):
+    if not any(fields.has(name) for name in ["epsilon", "unit", "min-epsilon", "aggregators"]):
         return Grant(series, since, until, 0, 0, False)
     check_privacy(fields.number("epsilon"), fields.number("unit"))
-    return Grant(series, since, until, fields.number("epsilon"), fields.number("unit"), False)
+    private = Grant(series, since, until, fields.number("epsilon"), fields.number("unit"), False)
+    private.least_epsilon = fields.number("min-epsilon") if fields.has("min-epsilon") else 0
+    check_range('a grant\'s "min-epsilon"', private.least_epsilon, 0, private.epsilon)
+    private.aggregators = fields.blob("aggregators") if fields.has("aggregators") else b""
+    if len(private.aggregators) % KEY_BYTES != 0 or len(private.aggregators) > MAX_AGGREGATORS * KEY_BYTES:
+        raise bad_payload(f'"aggregators" must be at most {MAX_AGGREGATORS} keys of {KEY_BYTES} bytes each')
+    return private
 
 
 def give_series(policy: Policy, appender: Account, name: str) -> None:

@@ -55,6 +55,12 @@ def encode_holder(account: Account) -> bytes:
             entries.append((encode_text("epsilon"), encode_integer(grant.epsilon)))
             entries.append((encode_text("unit"), encode_integer(grant.unit)))
             entries.append((encode_text("suspended"), encode_bool(grant.suspended)))
+        if grant.least_epsilon > 0:
+            entries.append((encode_text("min-epsilon"), encode_integer(grant.least_epsilon)))
+        if len(grant.aggregators) > 0:
+            entries.append((encode_text("aggregators"), encode_bytes(grant.aggregators)))
+    if account.aggregates:
+        entries.append((encode_text("aggregate"), encode_bool(True)))
     if len(account.appends) > 0:
         entries.append((encode_text("append"), encode_names(account.appends)))
     return encode_map(entries)

@@ -9,7 +9,16 @@ from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault, f
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.natives import World
 from baremetalisp.secure.lang.values import Value
-from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Signed, Signer, Update
+from baremetalisp.secure.service.access.authenticate import (
+    Batch,
+    Change,
+    Job,
+    Role,
+    Signed,
+    Signer,
+    Step,
+    Update,
+)
 from baremetalisp.secure.service.access.policy import (
     NEW_SERIES,
     NO_SERIAL,
@@ -44,6 +53,9 @@ def admit_message(signed: Signed) -> None:
     elif isinstance(signed, Batch):
         if signed.series not in signer.account.appends:
             raise denied("this key may not append to that series", "the owner can use `blisp grant --append`")
+    elif isinstance(signed, Step):
+        if not signer.account.aggregates:
+            raise denied("this key may not open rounds here", "the owner can use `blisp grant --aggregate`")
     elif isinstance(signed, Change) and signed.action == "transfer":
         if not is_owner and not is_recovery_key:
             raise denied("only the owner or the recovery key may transfer a device")
@@ -250,6 +262,8 @@ class Guard(World):
             raise denied(
                 "a private answer needs a job signed for this device", "sign it with --for DEVICE.pub"
             )
+        if epsilon < grant.least_epsilon:
+            raise denied(f"this grant takes no call with an epsilon below {grant.least_epsilon} millionths")
         if not self.spent:
             require_new_serial(self.state.store(), job)
         if most_spent(account.spent, start, end) + epsilon > grant.epsilon:
@@ -294,21 +308,22 @@ class GuardedContext(Context):
 
 
 class PrivateSeries:
-    """A series of a private grant. Its readings can be had only once budget has been spent."""
+    """A series of a private grant, with ranges in seconds. It can be read only once budget has been spent."""
 
     def __init__(self, guard: Guard, name: str) -> None:
         guard.admit_series(guard.private_grant(), name)
         self._guard = guard
         self._store = guard.state.store()
         self.name = name
+        self.per_second = self._store.series(name).ticks_per_second()
 
     def most_readings(self, start: int, end: int) -> int:
         """Return a number that the readings in a range of times cannot exceed, from the index alone."""
-        return self._store.most_readings(self.name, start, end)
+        return self._store.most_readings(self.name, start * self.per_second, end * self.per_second)
 
     def read(self, position: i64, start: int, end: int) -> Readings | None:
         assert self._guard.spent
-        return self._store.read(self.name, position, start, end)
+        return self._store.read(self.name, position, start * self.per_second, end * self.per_second)
 
     def forget_reads(self) -> None:
         self._store.forget_reads()

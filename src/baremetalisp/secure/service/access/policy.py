@@ -26,6 +26,8 @@ class Grant:
     epsilon: int
     unit: int
     suspended: bool
+    least_epsilon: int = 0  # of one call
+    aggregators: bytes = b""  # their public keys, one after another
 
 
 class Account:
@@ -36,6 +38,7 @@ class Account:
         self.sealing_key = sealing_key
         self.grant: Grant | None = None
         self.appends: list[str] = []
+        self.aggregates = False  # it may open rounds on this device
         self.serial: int = 0  # the store keeps the present owner's
         self.jobs_revoked_through: int = NO_SERIAL
         self.updates_need_serials = False  # or one with none could be from before the revocation
@@ -43,7 +46,7 @@ class Account:
         self.spent: list[Span] = []
 
     def has_rights(self) -> bool:
-        return self.grant is not None or len(self.appends) > 0
+        return self.grant is not None or len(self.appends) > 0 or self.aggregates
 
     def has_history(self) -> bool:
         return self.serial > 0 or self.jobs_revoked_through != NO_SERIAL or len(self.spent) > 0
@@ -51,6 +54,7 @@ class Account:
     def drop_rights(self) -> None:
         self.grant = None
         self.appends = []
+        self.aggregates = False
 
 
 @dataclass(slots=True)
@@ -147,10 +151,13 @@ def write_account(writer: Writer, account: Account) -> None:
         for number in [grant.since, grant.until, grant.epsilon, grant.unit]:
             writer.signed(number)
         writer.flag(grant.suspended)
+        writer.unsigned(grant.least_epsilon)
+        writer.sized(grant.aggregators)
     write_names(writer, account.appends)
     for number in [account.serial, account.jobs_revoked_through, account.api_version]:
         writer.signed(number)
     writer.flag(account.updates_need_serials)
+    writer.flag(account.aggregates)
     writer.unsigned(len(account.spent))
     for span in account.spent:
         for number in [span.start, span.end - span.start, span.amount]:
@@ -189,11 +196,15 @@ def read_account(reader: Reader, version: int) -> Account:
         account.grant = Grant(
             series, reader.signed(), reader.signed(), reader.signed(), reader.signed(), reader.flag()
         )
+        if version > 1:
+            account.grant.least_epsilon = reader.unsigned()
+            account.grant.aggregators = reader.sized()
     account.appends = read_names(reader)
     account.serial = reader.signed()
     account.jobs_revoked_through = reader.signed()
     account.api_version = reader.signed()
     account.updates_need_serials = version > 1 and reader.flag()
+    account.aggregates = version > 1 and reader.flag()
     for _ in range(reader.unsigned()):
         start = reader.signed()
         account.spent.append(Span(start, start + reader.signed(), reader.signed()))

@@ -243,6 +243,18 @@
   (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Int Float) Int))
 (extern store-private-histogram
   (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Float) '(Int)))
+(extern store-private-totals
+  (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+       Int Int Float)
+      [Int Int '(Int)]))
+(extern store-private-shares
+  (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+       Int Int Float '(String) Int)
+      [Int '(String)]))
+(extern store-private-time
+  (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+       Int Int)
+      Int))
 (extern store-privacy-left (-> (Int Int) Float))
 
 ; The sum of f over each unit of time, with each result held to low..high, plus noise.
@@ -254,6 +266,31 @@
 (export private-histogram (series from until allowance f buckets epsilon)
   (IO (-> (String Int Int Int (Pure (-> ('([Int Int])) Int)) Int Float) '(Int)))
   (store-private-histogram series from until allowance f buckets epsilon))
+
+; The sum of f's vectors over each unit that a range of Unix seconds touches, with each vector held to
+; clip in L1, plus noise. It gives [units failed totals].
+(export private-totals (names from until allowance per-reading f length clip epsilon)
+  (IO
+    (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+         Int Int Float)
+        [Int Int '(Int)]))
+  (store-private-totals names from until allowance per-reading f length clip epsilon))
+
+; The same sum with no noise, as one sealed share for each aggregator's round. It gives [units shares].
+(export private-shares (names from until allowance per-reading f length clip epsilon rounds number)
+  (IO
+    (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+         Int Int Float '(String) Int)
+        [Int '(String)]))
+  (store-private-shares names from until allowance per-reading f length clip epsilon rounds number))
+
+; About how many milliseconds either would take. It spends nothing.
+(export private-time (names from until allowance per-reading f length clip)
+  (IO
+    (-> ('(String) Int Int Int Int (Pure (-> ([Int '([(Array Int) (Array Int)])]) (Array Int)))
+         Int Int)
+        Int))
+  (store-private-time names from until allowance per-reading f length clip))
 
 ; The least privacy budget that remains in a range of Unix seconds.
 (export privacy-left (from until) (IO (-> (Int Int) Float)) (store-privacy-left from until))

@@ -2,13 +2,14 @@
 
 Three things would otherwise give a reading away (Haeberlen, Pierce and Narayan, "Differential Privacy Under
 Fire", 2011). The function could fail: here a failure is one more result. It could take longer: here each
-batch of units is padded to a time that is worked out from counts alone. It could leave something for the
-next unit to find: being pure, it has only the heap for that, and `clear_room` closes that way.
+batch of units is padded to a time that is worked out from counts alone, and the collector's work, which
+fuel does not count, is rationed. It could leave something for the next unit to find: being pure, it has
+only the heap for that, and `clear_room` closes that way.
 """
 
 from typing import Final
 
-from baremetalisp.prim.heap import heap_gap, heap_in_use, heap_size, settle_heap
+from baremetalisp.prim.heap import heap_gap, heap_in_use, heap_size, ration_collector, settle_heap
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.lang.meter import BYTES_PER_FUEL, Meter
@@ -16,13 +17,14 @@ from baremetalisp.secure.lang.run.vm import apply_pure
 from baremetalisp.secure.lang.values import Value
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.privacy.noise import Noise
-from baremetalisp.secure.service.privacy.tally import Tally
+from baremetalisp.secure.service.privacy.tally import Tally, Vector
 from baremetalisp.secure.service.privacy.units import BATCH_READINGS, Units
 from baremetalisp.secure.service.timing import SLICE_FUEL, Deadline, clear_traces
 from baremetalisp.secure.wire.formats import EPSILON_SCALE
 
 # Our own work, in units of fuel and in bytes of garbage.
 FUEL_PER_UNIT: Final = 50
+FUEL_PER_CELL: Final = 4
 FUEL_PER_READING: Final = 1
 FUEL_PER_LOADED_CHUNK: Final = 500
 FUEL_PER_NOISE: Final = 200
@@ -30,41 +32,54 @@ BYTES_PER_UNIT: Final = 4096
 BYTES_PER_READING: Final = 128
 BYTES_PER_NOISE: Final = 4096
 
+# The collector's work counts in units of a plain loop. A function that needs more has run out of memory.
+COLLECTOR_WORK_PER_FUEL: Final = 32
+HEAP_BYTES_PER_COLLECTOR_WORK: Final = 256
+
 
 class PrivateCall:
-    """One private call. `deadline.missed` says afterwards whether it overran."""
+    """One private call. `deadline.missed` says afterwards whether it overran.
+
+    The function may use `allowance` fuel on a unit, and `per_reading` more for each of the unit's readings.
+    """
 
     def __init__(
-        self, platform: Platform, units: Units, function: Value, allowance: i64, tally: Tally
+        self,
+        platform: Platform,
+        units: Units,
+        function: Value,
+        allowance: int,
+        per_reading: int,
+        tally: Tally,
     ) -> None:
         self.deadline = Deadline(platform)
         self.units = units
         self.function = function
-        self.allowance: i64 = allowance
+        self.allowance = allowance
+        self.per_reading = per_reading
         self.tally = tally
+        self.held_bytes: int = 0  # what is alive between the units of a batch
 
-    def expected_time(self) -> int:
+    def expected_time(self, readings: int) -> int:
         """Return about how many microseconds `run` will be padded to, without reading anything."""
-        units = self.units
-        readings = units.most_readings()
+        count = self.units.count
         plan = Deadline(self.deadline.platform)
         plan.start()
         start = plan.end
-        plan.allow_fuel(units.count * (self.allowance + FUEL_PER_UNIT) + self.tally.cells * FUEL_PER_NOISE)
+        batches = max(1, min(count, readings // BATCH_READINGS + 1))
+        self.allow_for_units(plan, count, readings, readings // max(1, count))
         # Each chunk is read twice, which comes to about as much again for each reading.
-        plan.allow_fuel(2 * readings * FUEL_PER_READING)
-        garbage = self.bytes_for(readings // max(1, units.count))
-        plan.allow_collections(collections(units.count, garbage), heap_in_use())
-        plan.allow_collections(collections(self.tally.cells, BYTES_PER_NOISE), heap_in_use())
-        batches = readings // BATCH_READINGS + 1
-        for _ in range(batches):
-            plan.allow_fuel(SLICE_FUEL)
-            plan.allow_slack()
-        plan.allow_collections(3 * batches, min(heap_size(), heap_in_use() + garbage))
-        return plan.end - start + plan.clearing()
+        plan.allow_fuel(readings * FUEL_PER_READING + batches * SLICE_FUEL)
+        plan.allow_collections(3 * batches, heap_in_use())
+        plan.end += (batches - 1) * plan.platform.clock_slack_microseconds()
+        allow_for_noise(plan, self.tally)
+        return plan.end - start
 
-    def run(self, seed: bytes, epsilon: int) -> None:
-        """Leave the noisy totals in the tally, and no other trace of the readings in the heap or the time."""
+    def run(self, noise: Noise | None, epsilon: int) -> None:
+        """Leave the totals in the tally, and no other trace of the readings in the heap or the time.
+
+        With no `noise` they are exact, and may leave the device only as shares.
+        """
         units = self.units
         self.deadline.start()
         self.after_reading(units.measure())
@@ -73,21 +88,13 @@ class PrivateCall:
         while True:
             end = units.batch_end(first)
             self.after_reading(units.load(first, end))
-            self.allow_for_batch(first, end)
-            for unit in range(first, end):
-                if not self.deadline.missed:
-                    self.clear_room(self.bytes_for(units.sizes[unit]))
-                    self.run_unit(unit)
-            settle_heap()
+            self.run_batch(first, end)
             if end == units.count:
                 break
             # The normal world may see when the next batch is read.
             self.deadline.wait()
             first = end
-        self.deadline.end += self.deadline.clearing()
-        self.add_noise(seed, epsilon)
-        clear_traces()
-        self.deadline.wait()
+        finish(self.deadline, self.tally, noise, epsilon)
 
     def after_reading(self, chunks: i64) -> None:
         """Pad what was just read. Slow storage is no overrun, since the holder's code has no part in it."""
@@ -96,47 +103,84 @@ class PrivateCall:
         self.deadline.allow_collections(1, heap_in_use())
         self.deadline.excuse_delay()
 
-    def allow_for_batch(self, first: i64, end: i64) -> None:
-        deadline = self.deadline
-        for unit in range(first, end):
-            deadline.allow_fuel(self.allowance + FUEL_PER_UNIT + self.units.sizes[unit] * FUEL_PER_READING)
-        most = self.bytes_for(self.units.largest(first, end))
-        deadline.allow_collections(collections(end - first, most), heap_in_use())
+    def run_batch(self, first: i64, end: i64) -> None:
+        sizes = self.units.sizes
+        self.allow_for_units(
+            self.deadline, end - first, sum(sizes[first:end]), self.units.largest(first, end)
+        )
+        try:
+            for unit in range(first, end):
+                if not self.deadline.missed:
+                    clear_room(self.bytes_for(sizes[unit]))
+                    ration_collector(self.collector_work(1, sizes[unit]))
+                    self.run_unit(unit)
+        finally:
+            settle_heap()
+
+    def allow_for_units(self, deadline: Deadline, count: int, readings: int, largest: int) -> None:
+        """Allow for units that have `readings` in all, and at most `largest` each. The heap is settled."""
+        self.held_bytes = heap_in_use()
+        own_work = count * own_fuel(self.units, self.tally) + readings * FUEL_PER_READING
         # `Deadline.admit` wants time in hand for one more slice, and for a collection within it.
-        deadline.allow_fuel(SLICE_FUEL)
-        deadline.most_live = min(heap_size(), heap_in_use() + most)
-        deadline.allow_collections(1, deadline.most_live)
+        deadline.allow_fuel(self.fuel_for(count, readings) + own_work + SLICE_FUEL)
+        deadline.most_live = self.held_bytes
+        most = self.bytes_for(largest)
+        deadline.allow_collections(collections(count, most) + 1, self.held_bytes)
+        if most > heap_gap():  # Otherwise no unit can fill the heap, and so none is collected.
+            deadline.end += deadline.duration(self.collector_work(count, readings))
         deadline.allow_slack()
 
+    def fuel_for(self, count: int, readings: int) -> int:
+        return count * self.allowance + readings * self.per_reading
+
+    def collector_work(self, count: int, readings: int) -> int:
+        """Return what the collector may do for some units: a share for their fuel, and one pass for each."""
+        one_pass = self.held_bytes + heap_size() // HEAP_BYTES_PER_COLLECTOR_WORK
+        return self.fuel_for(count, readings) * COLLECTOR_WORK_PER_FUEL + count * one_pass
+
     def bytes_for(self, readings: int) -> int:
-        return self.allowance * BYTES_PER_FUEL + readings * BYTES_PER_READING + BYTES_PER_UNIT
-
-    def clear_room(self, needed: int) -> None:
-        """Make sure that what earlier steps allocated cannot decide whether the next runs out of memory.
-
-        Either there is room for all that it could allocate, or it starts from a heap with no garbage at all.
-        """
-        if heap_gap() < needed:
-            settle_heap()
+        fuel = self.fuel_for(1, readings) + own_fuel(self.units, self.tally)
+        return fuel * BYTES_PER_FUEL + readings * BYTES_PER_READING + BYTES_PER_UNIT
 
     def run_unit(self, unit: i64) -> None:
         try:
-            meter = Meter(self.allowance)
+            meter = Meter(self.fuel_for(1, self.units.sizes[unit]))
             meter.pace(self.deadline, SLICE_FUEL)
-            result = apply_pure(self.function, self.units.pairs(unit), meter)
-            if isinstance(result, int):
-                self.tally.count(result)
+            readings = self.units.arrays(unit) if isinstance(self.tally, Vector) else self.units.pairs(unit)
+            self.tally.count(apply_pure(self.function, readings, meter))
         except (Fault, MemoryError, RecursionError):
             pass  # The tally leaves the unit out.
 
-    def add_noise(self, seed: bytes, epsilon: int) -> None:
-        tally = self.tally
-        self.deadline.allow_fuel(tally.cells * FUEL_PER_NOISE)
-        self.deadline.allow_collections(collections(tally.cells, BYTES_PER_NOISE), heap_in_use())
-        noise = Noise(seed)
+
+def own_fuel(units: Units, tally: Tally) -> int:
+    """Return our own work for each unit."""
+    return FUEL_PER_UNIT * len(units.series) + FUEL_PER_CELL * tally.cells_per_unit
+
+
+def allow_for_noise(deadline: Deadline, tally: Tally) -> None:
+    deadline.end += deadline.clearing()
+    deadline.allow_fuel(tally.cells * FUEL_PER_NOISE)
+    deadline.allow_collections(collections(tally.cells, BYTES_PER_NOISE), heap_in_use())
+
+
+def finish(deadline: Deadline, tally: Tally, noise: Noise | None, epsilon: int) -> None:
+    """Add the noise, clear the heap, and wait for a time that neither could change. The heap is settled."""
+    allow_for_noise(deadline, tally)
+    if noise is not None:
         for cell in range(tally.cells):
-            self.clear_room(BYTES_PER_NOISE)
+            clear_room(BYTES_PER_NOISE)
             tally.add(cell, noise.laplace(tally.sensitivity * EPSILON_SCALE, epsilon))
+    clear_traces()
+    deadline.wait()
+
+
+def clear_room(needed: int) -> None:
+    """Make sure that what earlier steps allocated cannot decide whether the next runs out of memory.
+
+    Either there is room for all that it could allocate, or it starts from a heap with no garbage at all.
+    """
+    if heap_gap() < needed:
+        settle_heap()
 
 
 def collections(steps: int, bytes_each: int) -> int:

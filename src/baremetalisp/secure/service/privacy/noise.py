@@ -6,10 +6,19 @@ section 5. Its running time depends on the noise that it draws, so its caller mu
 
 from typing import Final
 
-from baremetalisp.prim.crypto import hkdf_expand
+from baremetalisp.prim.crypto import KEY_BYTES, hkdf_expand
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
+from baremetalisp.secure.service.platform import Platform
 
 BLOCK_BYTES: Final = 512
+
+
+def fresh_seed(platform: Platform) -> bytes:
+    seed = platform.entropy(KEY_BYTES)
+    if seed is None:
+        raise fault(ErrorKind.DEVICE, "this board has no source of entropy, so it cannot add noise")
+    return seed
 
 
 class Noise:

@@ -1,9 +1,11 @@
-"""What the results of a holder's function add up to: one clamped sum, or a count for each bucket."""
+"""What the results of a holder's function add up to: a clamped sum, a count for each bucket, or a vector."""
 
 from abc import ABC, abstractmethod
 from typing import Final
 
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.values import Array, Value
+from baremetalisp.secure.wire.formats import WORD_BYTES
 
 MAX_BOUND_BITS: Final = 256
 MAX_BUCKETS: Final = 65_536
@@ -22,9 +24,10 @@ class Tally(ABC):
         self.sensitivity = sensitivity
         self.width: i64 = largest.bit_length() // 8 + SPARE_BYTES
         self.data = bytearray(cells * self.width)
+        self.cells_per_unit: i64 = 0  # how many a unit may touch, where that is more than one
 
     @abstractmethod
-    def count(self, result: int) -> None:
+    def count(self, result: Value) -> None:
         """Take in one unit's result. A unit whose function failed is left out."""
 
     def total(self, cell: i64) -> int:
@@ -46,7 +49,8 @@ class Sum(Tally):
         self.high = high
         self.add(0, low * units)
 
-    def count(self, result: int) -> None:
+    def count(self, result: Value) -> None:
+        assert isinstance(result, int)
         self.add(0, min(max(result, self.low), self.high) - self.low)
 
 
@@ -54,6 +58,44 @@ class Histogram(Tally):
     def __init__(self, buckets: i64) -> None:
         super().__init__(buckets, 2, 2)
 
-    def count(self, result: int) -> None:
+    def count(self, result: Value) -> None:
+        assert isinstance(result, int)
         if 0 <= result < self.cells:
             self.add(result, 1)
+
+
+class Vector(Tally):
+    """`length` totals, to which each unit adds at most `clip` in all, counted without signs.
+
+    A unit that fails adds `clip` to one more cell instead, so counting those needs no more noise.
+    """
+
+    def __init__(self, length: i64, clip: int, units: int) -> None:
+        super().__init__(length + 1, 2 * clip, clip)
+        self.cells_per_unit = self.cells
+        self.length: i64 = length
+        self.clip = clip
+        self.add(length, clip * units)
+
+    def count(self, result: Value) -> None:
+        assert isinstance(result, Array)
+        if len(result.items) != self.length:
+            return
+        amounts = [self.within_clip(result.items[cell]) for cell in range(self.length)]
+        size = max(self.clip, sum([abs(amount) for amount in amounts]))
+        # First, so that the unit stays within the clip even if the heap runs out halfway.
+        self.add(self.length, -self.clip)
+        for cell, amount in enumerate(amounts):
+            scaled = abs(amount) * self.clip // size
+            self.add(cell, scaled if amount > 0 else -scaled)
+
+    def within_clip(self, amount: Value) -> int:
+        assert isinstance(amount, int)
+        return min(max(amount, -self.clip), self.clip)
+
+    def words(self) -> bytearray:
+        """Return the totals modulo 2^64, little-endian, in a time that does not depend on them."""
+        words = bytearray(self.cells * WORD_BYTES)
+        for index in range(len(words)):
+            words[index] = self.data[index // WORD_BYTES * self.width + index % WORD_BYTES]
+        return words
