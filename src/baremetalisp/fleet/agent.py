@@ -8,7 +8,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Final, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from baremetalisp.errors import BLispError
 from baremetalisp.fleet import topics
 from baremetalisp.fleet.broker import Broker
 from baremetalisp.fleet.descriptions import encode_description
+from baremetalisp.fleet.holding import Holding
 from baremetalisp.fleet.intake import Intake
 from baremetalisp.fleet.mqtt import Link, LinkDown, Message, back_off, log
 from baremetalisp.fleet.refusals import encode_refusal
@@ -81,6 +82,7 @@ class Agent:
         self._was_connected = False
         self._lost_replies: Counter[str] = Counter()
         self._time_limit = time_limit
+        self._holding = Holding(self._open_device)
         if reports and every is None:
             raise BLispError("input", "reports need the time between them, in `every`")
         # With no reports it still delivers those that an earlier run left.
@@ -91,7 +93,7 @@ class Agent:
 
     def run(self, on_connect: Callable[[], None] = lambda: None) -> None:
         """Raises only if a subscription contradicts its series, or if the first connection is distrusted."""
-        with suppress(_Stopped):
+        with suppress(_Stopped), closing(self._holding):
             self._intake.start()
             self._stay_connected(on_connect)
             self._intake.store(None, at_once=True)
@@ -129,6 +131,7 @@ class Agent:
         while True:
             self._intake.store(None)
             self._schedule.make_due(partial(self._submit_report, None))
+            self._holding.close_if_idle()
             left = deadline - time.monotonic()
             if left <= 0 or self._stopping.wait(min(left, _STOP_CHECK_SECONDS)):
                 return
@@ -159,6 +162,7 @@ class Agent:
                 self._intake.retry_soon()
             self._schedule.make_due(partial(self._submit_report, link))
             self._schedule.deliver(link, self.device_id)
+            self._holding.close_if_idle()
         self._intake.store(link, at_once=True)
 
     def _submit_report(self, link: Link | None, job: bytes, stamp: bytes) -> bytes:
@@ -217,7 +221,9 @@ class Agent:
     def _ask_device(self, request: topics.Request, payload: bytes) -> _Response:
         def perform(device: Device) -> _Response:
             if request.kind == topics.JOB:
-                return _Response(submit_within(device, payload, self._time_limit), None)
+                reply = submit_within(device, payload, self._time_limit)
+                self._holding.note_answered(payload)
+                return _Response(reply, None)
             with time_limit(device, self._time_limit):
                 return _perform(device, request, payload)
 
@@ -232,7 +238,7 @@ class Agent:
         while True:
             attempts += 1
             try:
-                with self._open_device() as device:
+                with self._holding.device() as device:
                     return work(device)
             except BLispError as error:
                 if error.kind != "device" or attempts == _ATTEMPTS:
