@@ -61,6 +61,7 @@ class Form:
     def warn(self, change: Change) -> None:
         if isinstance(change, Grant):
             terms.warn_if_epsilon_is_useless(change)
+            terms.warn_of_aggregators(change)
         note(f"warning: on a board whose flash can be rolled back, an older copy of it {self.rolled_back}.")
 
 
@@ -75,14 +76,30 @@ def _names_option(flag: str, help: str) -> Callable[[options.F], options.F]:
 @click.option("--until", metavar="TIME", help="The first time that the holder may no longer read.")
 @click.option("--epsilon", type=float, metavar="E", help="Allow only private answers, with this budget.")
 @click.option("--unit", type=int, metavar="SECONDS", help="The length of time that each budget protects.")
+@click.option(
+    "--min-epsilon",
+    type=float,
+    metavar="E",
+    help="The least that a call may spend, which limits their number.",
+)
+@click.option(
+    "--aggregator",
+    "aggregators",
+    type=options.PATH,
+    metavar="DEVICE.pub",
+    multiple=True,
+    help="A device that may add the noise once for a fleet. All that are named are needed.",
+)
+@click.option("--aggregate", is_flag=True, help="Let the holder use this device as an aggregator.")
 @_names_option("--append", "A series to which the holder alone may append.")
-def _grant(holder: Path, **given: Any) -> Change:
+def _grant(holder: Path, aggregators: tuple[Path, ...], **given: Any) -> Change:
     """Let another key read, get private answers or append.
 
-    A TIME is an ISO date and time, in UTC unless it has an offset, or Unix seconds. --series and --append
-    can be repeated. A new --series grant replaces the holder's old one.
+    A TIME is an ISO date and time, in UTC unless it has an offset, or Unix seconds. --series, --append and
+    --aggregator can be repeated. A new --series grant replaces the holder's old one. Whoever has the keys of
+    all a grant's aggregators can read its raw readings.
     """
-    return Grant(OwnerPublicKey.load(holder), **given)
+    return Grant(OwnerPublicKey.load(holder), aggregators=map(DevicePublicKey.load, aggregators), **given)
 
 
 @click.command("revoke")
@@ -170,6 +187,7 @@ def note_effect(change: Change) -> None:
         if change.series:
             note(
                 "note: this replaces any --series grant that the holder has, even a private or narrower one."
+                + (" It also lifts any suspension." if change.epsilon is not None else "")
             )
     elif isinstance(change, Transfer) and not change.wipe:
         note(
@@ -187,6 +205,7 @@ def _apply(device: Device, change: Change, key: OwnerKey, serial: int | None) ->
         after = {each.holder: each for each in device.sharing().grants}[holder]
         if before is not None:
             terms.warn_if_wider(before, after)
+            terms.warn_if_suspension_is_lifted(before, after)
         return changed, terms.rights_in_words(after)
     if isinstance(change, Transfer) and not change.wipe:
         damage = device.info()["damage"]

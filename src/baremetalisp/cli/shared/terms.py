@@ -5,7 +5,7 @@ from typing import Any, Final
 
 from baremetalisp.cli.shared.output import note
 from baremetalisp.cli.shared.signing import api_name
-from baremetalisp.owner import Grant
+from baremetalisp.owner import DevicePublicKey, Grant
 from baremetalisp.owner.sharing import Granted
 from baremetalisp.owner.times import iso_time, unix_seconds
 
@@ -25,6 +25,9 @@ def as_granted(grant: Grant) -> Granted:
         suspended=False,
         append=tuple(grant.append),
         last_serial=0,
+        min_epsilon=grant.min_epsilon,
+        aggregators=tuple(grant.aggregators),
+        aggregate=grant.aggregate,
     )
 
 
@@ -37,6 +40,12 @@ def rights_in_words(granted: Granted) -> str:
             f"get only private answers on {_quoted(granted.series)}, {_times(granted)},"
             f" with a budget of epsilon {_number(granted.epsilon)} for each {granted.unit} seconds"
         )
+        if granted.min_epsilon is not None:
+            rights[-1] += f", at {_number(granted.min_epsilon)} or more a call"
+        if granted.aggregators:
+            rights.append(f"have the noise added once for a fleet, by {_aggregators(granted.aggregators)}")
+    if granted.aggregate:
+        rights.append("use this device as an aggregator")
     if granted.append:
         rights.append(f"append to {_quoted(granted.append)}, which no other key may")
     return f"The holder may {'. It may also '.join(rights)}."
@@ -64,6 +73,11 @@ def _wider_reading(before: Granted, after: Granted) -> list[str]:
             ways.append(f"epsilon was {_number(before.epsilon)}")
         if (after.unit or 0) < (before.unit or 0):
             ways.append(f"each budget protected a longer unit, of {before.unit} seconds")
+        if (after.min_epsilon or 0) < (before.min_epsilon or 0):
+            ways.append(f"each call had to spend {_number(before.min_epsilon)} or more")
+        # Naming more beside the same ones only makes more keys necessary.
+        if after.aggregators and not set() < set(before.aggregators) <= set(after.aggregators):
+            ways.append(f"it had {_aggregators(before.aggregators)}")
     return ways
 
 
@@ -72,6 +86,28 @@ def warn_if_epsilon_is_useless(grant: Grant) -> None:
         note(
             f"warning: epsilon {_number(grant.epsilon)} is so large that it protects nothing: the holder can"
             " learn a unit's readings through the noise. Use about 1 or less."
+        )
+
+
+def warn_of_aggregators(grant: Grant) -> None:
+    count = len(tuple(grant.aggregators))
+    if count == 1:
+        note(
+            "warning: whoever has the aggregator's key can read raw readings. Name two with different"
+            " operators, and check each with `blisp verify --require`."
+        )
+    elif count > 1:
+        note(
+            f"warning: whoever has the keys of all {count} aggregators can read raw readings. Choose"
+            " different operators, and check each with `blisp verify --require`."
+        )
+
+
+def warn_if_suspension_is_lifted(before: Granted, after: Granted) -> None:
+    if before.suspended and not after.suspended:
+        note(
+            "warning: this lifts a suspension. A private call overran its time or was cut off, which can give"
+            " the holder a whole reading, and it can now try again. --min-epsilon limits its guesses."
         )
 
 
@@ -99,6 +135,11 @@ def _times(granted: Granted) -> str:
     bounds = {"from": granted.since, "before": granted.until}
     named = [f"{word} {iso_time(time)}" for word, time in bounds.items() if time is not None]
     return " and ".join(named) or "at all times, past and future"
+
+
+def _aggregators(keys: tuple[DevicePublicKey, ...]) -> str:
+    named = " and ".join(key.raw.hex()[:16] for key in keys)
+    return f"the aggregator{'s' if len(keys) > 1 else ''} {named}" if keys else "no aggregator"
 
 
 def _number(epsilon: float | None) -> str:
