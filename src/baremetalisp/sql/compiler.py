@@ -11,7 +11,7 @@ from typing import Final
 from sqlglot import exp
 from sqlglot.tokenizer_core import TokenType
 
-from baremetalisp.sql import primitives
+from baremetalisp.sql import primitives, private
 from baremetalisp.sql.bind import own_aggregates
 from baremetalisp.sql.bind.calls import Calls
 from baremetalisp.sql.bind.queries import Binder
@@ -86,7 +86,13 @@ class Statement:
         self.bench.execute(primitives.MACROS)
         for name in self.called.intersection(own_aggregates.NAMES):  # for DuckDB's check, and never run
             self.bench.execute(f"CREATE MACRO {name}(value) AS sum(CAST(value AS DOUBLE))")
+        if self.is_private:
+            self.bench.execute(private.MACROS)
         self.defines.register(self.bench)
+
+    @property
+    def is_private(self) -> bool:
+        return not self.called.isdisjoint(private.NAMES)
 
     @property
     def _lists_tables(self) -> bool:
@@ -149,6 +155,9 @@ class Statement:
         """Return the plan, divided between devices and the collector, or raise why it cannot be."""
         if self.kind == "PIVOT":
             raise unsupported("PIVOT")
+        if self.is_private:
+            message = "a private aggregate cannot be signed for later"
+            raise error("input", message, hint="its holder asks with `blisp sql --epsilon`")
         columns = self.described()
         query = _conformed(self.binder().query(self.tree), columns)
         plan = rewritten(query.plan, self.calls)

@@ -18,6 +18,7 @@ from baremetalisp.sql.finish import Collector, failure_of
 from baremetalisp.sql.options import Options
 from baremetalisp.sql.parse import blanked, one_statement, tokens_of
 from baremetalisp.sql.plan import Query
+from baremetalisp.sql.private.asking import PrivateStatement
 from baremetalisp.sql.replies import Count, read
 from baremetalisp.sql.result import Table
 from baremetalisp.sql.rewrite import rewritten
@@ -41,6 +42,8 @@ def run(statement: str, target: Target, options: Options = _NO_OPTIONS) -> Table
             bench = Workbench(options.zone_name)
             return Table(bench, f"FROM {bench.load([(line,) for line in lines], [VARCHAR])}", ["explain"])
         prepared = _prepared(text, target, options)
+        if _is_private(prepared):
+            return PrivateStatement(prepared, target).answer()
         collector = Collector(prepared, target)
         collector.check()
         table = (
@@ -53,9 +56,14 @@ def run(statement: str, target: Target, options: Options = _NO_OPTIONS) -> Table
 
 
 def explain(statement: str, target: Target, options: Options = _NO_OPTIONS) -> str:
-    """Return what runs where, what leaves each device, and the BLisp. No job is sent."""
+    """Return what runs where, what leaves each device, and the BLisp.
+
+    No job is sent, but for a private statement one that asks for the budget and the time, and spends nothing.
+    """
     with located(statement):
         prepared = _prepared(one_statement(statement), target, options)
+        if _is_private(prepared):
+            return PrivateStatement(prepared, target).explanation()
         Collector(prepared, target).check()
         if prepared.kind == "DELETE":
             series, since, until = range_to_delete(prepared)
@@ -94,6 +102,22 @@ def _prepared(text: str, target: Target, options: Options) -> Statement:
         raise failure_of(target.unreached, target.is_fleet, True)
     statement.prepare(catalog)
     return statement
+
+
+def _is_private(statement: Statement) -> bool:
+    """Refuse a statement that would be exact, or be denied, when its asker expects noise."""
+    if statement.kind == "SELECT" and statement.is_private:
+        return True
+    tables = _tables_read(statement)
+    hint = "use private_sum(x, low, high), private_avg(x, low, high) or private_count(condition)"
+    grants = [facts.grant for facts in statement.catalog.devices.values()]
+    if tables and grants and all(each is not None and each.epsilon is not None for each in grants):
+        raise error(
+            "denied", "this key may get only private answers", hint=f"{hint}, with --epsilon (epsilon=)"
+        )
+    if tables and (statement.options.epsilon is not None or statement.options.aggregators):
+        raise error("input", "--epsilon and --aggregator go only with a private aggregate", hint=hint)
+    return False
 
 
 def _tables_read(statement: Statement) -> list[str]:

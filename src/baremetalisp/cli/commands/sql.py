@@ -14,9 +14,10 @@ from baremetalisp.cli.shared import options, signing, sql_input
 from baremetalisp.cli.shared.diagnostics import Source
 from baremetalisp.cli.shared.output import STANDARD_STREAM, Output, SourceError, about, note
 from baremetalisp.cli.shared.requests import RequestCommand, set_option, time_zone_option
-from baremetalisp.cli.shared.sql_output import Files, file_options, show_table
+from baremetalisp.cli.shared.sql_output import Files, file_options, show_explanation, show_table
 from baremetalisp.cli.shared.sql_progress import showing_progress
 from baremetalisp.errors import BLispError
+from baremetalisp.owner.keys import DevicePublicKey
 from baremetalisp.secure.wire.messages import MAX_REPLY_SIZE, MIN_REPLY_SIZE
 
 if TYPE_CHECKING:
@@ -61,6 +62,17 @@ asking_options = options.combined(
         is_flag=True,
         help="Ask again when a reply does not fit, which shows the broker roughly how large it is.",
     ),
+    click.option(
+        "--epsilon", type=float, metavar="E", help="The budget that a private statement spends on each unit."
+    ),
+    click.option(
+        "--aggregator",
+        "aggregators",
+        type=options.PATH,
+        metavar="DEVICE.pub",
+        multiple=True,
+        help="For a fleet: a device that adds the noise once. Name all that the grants do.",
+    ),
     signing.reply_time_option,
     signing.encrypt_option,
 )
@@ -93,12 +105,14 @@ def ask(
     explain: bool,
     files: Files,
     out: Output,
+    aggregators: tuple[Path, ...],
     **terms: Any,
 ) -> None:
     """Answer a command line's statements, or else those of standard input or the prompt."""
     if explain and files.wanted:
         raise click.UsageError("--explain runs nothing, so it has no rows for --csv, --parquet or --plot.")
-    session = _Session(database, sql_input.chosen_options(**terms), explain, out)
+    keys = [DevicePublicKey.load(path) for path in aggregators]
+    session = _Session(database, sql_input.chosen_options(aggregators=keys, **terms), explain, out)
     if statement is not None or file is not None:
         session.answer_script(sql_input.read_sql(statement, file), files)
     elif sys.stdin is None or not sys.stdin.isatty():
@@ -162,6 +176,6 @@ class _Session:
                 ask_it = self.database.explain if self.explain else self.database.run
                 answer = ask_it(statement, options, progress)
             if isinstance(answer, str):
-                self.out.result({"explanation": answer}, answer.rstrip())
+                show_explanation(self.out, answer)
             else:
                 show_table(self.out, answer, files)
