@@ -94,7 +94,7 @@ def main(numbers):
             print(f"{number:2} in 11 MiB:", checked(JOBS[number], small, expected), flush=True)
         except BLispError as failure:
             is_small = len(expected.execute(JOBS[number]).fetchall()) <= SMALL_RESULT
-            if is_small or "memory" not in failure.message:
+            if is_small or failure.kind != "memory":
                 raise
             print(f"{number:2} in 256 MiB:", checked(JOBS[number], usual, expected), flush=True)
 

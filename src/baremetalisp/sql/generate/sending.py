@@ -17,7 +17,8 @@ def sent_row(
     names: Names, values: Sequence[Value], last: tuple[str, Shape] | None = None
 ) -> tuple[str, Masked]:
     """Return code for a row, and its shape. `last` is one more part, which is sent as it is."""
-    bindings, codes, bits = [], [], []
+    bindings, codes = [], []
+    bits: list[str] = []
     shapes: list[Shape] = []
     for value in values:
         code = value.code
