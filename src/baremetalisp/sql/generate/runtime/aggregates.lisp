@@ -85,8 +85,9 @@
 ; A bag is [count latest blocks]. Values move into small sorted arrays, which take a third of a list's room.
 (defun sql-bag-add (bag x) (Pure (-> ([Int '(t) '((Array t))] t) [Int '(t) '((Array t))]))
   (let (([count latest blocks] bag))
-    (if (= (band count 63) 63)
-      [(+ count 1) Nil (Cons (list->array (sort (Cons x latest))) blocks)]
+    (if (= (% count 126) 125)
+      ; A slice has no room to spare, and one of this length fills a quarter of a page of the heap.
+      [(+ count 1) Nil (Cons (array-slice 0 126 (list->array (sort (Cons x latest)))) blocks)]
       [(+ count 1) (Cons x latest) blocks])))
 
 (defun sql-bag-ranks (bag ranks) (Pure (-> ([Int '(t) '((Array t))] (Pure (-> (Int) '(Int)))) '(t)))
