@@ -38,7 +38,10 @@ def expected():
         "SELECT * FROM temp",
         "SELECT time FROM temp WHERE value > 9900",
         "SELECT value // 1000, count(*) FROM temp GROUP BY 1",
-        "SELECT median(value) FROM temp WHERE value > (SELECT avg(value) FROM temp)",
+        "SELECT median(value) FROM temp WHERE value > (SELECT avg(value) / max(value) FROM temp)",
+        """SELECT band, count(*) FROM temp
+           JOIN (SELECT DISTINCT floor(value / 1000) AS band FROM temp)
+           ON floor(value / 1000) = band GROUP BY 1""",
     ],
 )
 def test_jobs_do_not_depend_on_values(varied, statement):
@@ -47,7 +50,8 @@ def test_jobs_do_not_depend_on_values(varied, statement):
         for target in targets:
             run(statement, target)
     one, other = (
-        [(terms, terms.encrypt or source) for _, source, terms in target.jobs] for target in targets
+        [(terms, len(source) if terms.encrypt else source) for _, source, terms in target.jobs]
+        for target in targets
     )
     assert one == other
 

@@ -21,9 +21,10 @@ from baremetalisp.sql.plan import (
     Window,
     inputs,
     nodes,
+    reads_series,
     subqueries_of,
 )
-from baremetalisp.sql.properties import comparisons
+from baremetalisp.sql.properties import comparisons, is_one_row
 from baremetalisp.sql.spans import span_of, step_of, unit_name
 
 _VALUES_OF_PARTS: Final = {
@@ -60,6 +61,8 @@ class Bounds:
         match plan:
             case Scan():
                 return Rows(math.inf, self._count(plan), True)
+            case Ship() if reads_series(plan):  # whose count of rows is a secret
+                return Rows(1 if is_one_row(plan) else math.inf, 1)
             case Ship():
                 return Rows(self.shipped(plan), self.shipped(plan))
             case Union():
@@ -143,7 +146,7 @@ class Bounds:
                     else math.inf
                 )
             case Ship():
-                return self.shipped(plan)
+                return self.rows(plan).by_query
             case Project() | Aggregate():
                 meaning = dict(plan.outputs if isinstance(plan, Project) else plan.keys).get(column)
                 return self.rows(plan).by_query if meaning is None else self.values(meaning, plan.input)

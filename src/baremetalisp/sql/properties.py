@@ -13,6 +13,7 @@ from baremetalisp.sql.expressions import (
     Literal,
     columns_in,
     conjuncts,
+    makes_rows,
     substituted,
 )
 from baremetalisp.sql.plan import (
@@ -67,6 +68,18 @@ def is_readings(plan: Plan) -> bool:
     if isinstance(plan, Aggregate) or (isinstance(plan, Order) and plan.limit is not None):
         return False
     return isinstance(plan, Scan) or any(map(is_readings, inputs(plan)))
+
+
+def is_one_row(plan: Plan) -> bool:
+    """Whether a plan has at most one row, whatever the readings are."""
+    match plan:
+        case Aggregate(keys=()) | Order(limit=1):
+            return True
+        case Gather(merged=True) | Ship() | Filter() | Order() | Window():
+            return is_one_row(plan.input)
+        case Project():
+            return is_one_row(plan.input) and not any(makes_rows(each) for _, each in plan.outputs)
+    return False
 
 
 def device_columns(plan: Plan) -> set[Column]:

@@ -3,24 +3,40 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import groupby, pairwise
-from typing import Any
+from typing import Any, Final
 
-from baremetalisp.sql.datatypes import Type
+from baremetalisp.sql.datatypes import Kind, Type
 from baremetalisp.sql.generate.code import Loop, Names, Step, Value, example, literal
-from baremetalisp.sql.plan import Ship
+from baremetalisp.sql.plan import Ship, reads_series
+from baremetalisp.sql.properties import is_one_row
+
+# An earlier result is padded to a multiple of so many bytes.
+_ONE_VALUE: Final = 256
+_MANY_ROWS: Final = 64 * 1024
 
 
 class Cargo:
-    """One table. Its binding is apart from the rest of the job, since each device may get other rows."""
+    """One table. Its binding is apart from the rest of the job, since each device may get other rows.
+
+    The length of an encrypted job shows. So an earlier result is padded, and is held in the same way
+    whatever its values are.
+    """
 
     def __init__(self, names: Names, ship: Ship, rows: Sequence[tuple[Any, ...]]) -> None:
         self._names = names
         self._columns = ship.columns
         self._arrays = [names.fresh(column.name) for column in ship.columns]
         self._count = names.fresh("count")
-        self._nullable = [any(row[index] is None for row in rows) for index in range(len(ship.columns))]
+        is_result = reads_series(ship)
+        self._block = (
+            1 if not is_result else _ONE_VALUE * (1 + len(ship.columns)) if is_one_row(ship) else _MANY_ROWS
+        )
+        self._nullable = [
+            is_result or any(row[index] is None for row in rows) for index in range(len(ship.columns))
+        ]
         self._wild = [
-            any(literal(row[index], column.type).wild for row in rows)
+            _has_doubles(column.type)
+            and (is_result or any(literal(row[index], column.type).wild for row in rows))
             for index, column in enumerate(ship.columns)
         ]
         self.is_divided = ship.by_device is not None
@@ -45,14 +61,21 @@ class Cargo:
         key = device if self.is_divided else None
         if key not in self._bindings:
             rows = self._rows[key]
-            self._bindings[key] = [(self._count, str(len(rows)))] + [
+            arrays = [
                 (
                     self._arrays[index],
                     _array([row[index] for row in rows], column.type, self._nullable[index]),
                 )
                 for index, column in enumerate(self._columns)
             ]
+            count = str(len(rows))
+            length = len(count) + sum(len(code.encode()) for _, code in arrays)
+            self._bindings[key] = [(self._count, count + " " * (-length % self._block)), *arrays]
         return self._bindings[key]
+
+
+def _has_doubles(type_: Type) -> bool:
+    return type_.item.kind in (Kind.DOUBLE, Kind.FLOAT)
 
 
 def _array(values: list[Any], type_: Type, nullable: bool) -> str:
