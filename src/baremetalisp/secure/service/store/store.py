@@ -165,6 +165,7 @@ class Store:
         keep(self.draft(name), number, ErrorKind.NATIVE)  # refuses before anything is written
         series = self.edit().draft(name)
         keep(series, number, ErrorKind.NATIVE)
+        series.claim = 0
         dropped = trim(self.scanner, series)
         if series.rollup > 0:
             expire_windows(self.scanner, series)

@@ -62,6 +62,7 @@ class Series:
         self.rollup: i64 = 0  # the width of a window in seconds, or 0 for none
         self.dropped: i64 = 0  # from the front, over the series' whole life
         self.shed: i64 = 0  # those of them that went for lack of room
+        self.claim: i64 = 0  # the most room that it has taken since the store became nearly full
         self.revision: i64 = 0  # how many deletes have removed anything
         self.skipped: i64 = 0  # dropped readings that are still in the first chunk
         self.skipped_size: i64 = 0  # their share of it
@@ -86,6 +87,7 @@ class Series:
         series.rollup = self.rollup
         series.dropped = self.dropped
         series.shed = self.shed
+        series.claim = self.claim
         series.revision = self.revision
         series.skipped = self.skipped
         series.skipped_size = self.skipped_size

@@ -154,6 +154,7 @@ def write_series(writer: Writer, before: Series | None, series: Series) -> None:
     writer.unsigned(series.count)
     writer.unsigned(series.dropped)
     writer.unsigned(series.shed)
+    writer.unsigned(series.claim)
     writer.unsigned(series.skipped)
     writer.unsigned(series.skipped_size)
     logged = min(series.logged_tail, len(old.tail.data))
@@ -177,6 +178,7 @@ def read_series(reader: Reader, name: str, before: Series | None) -> Series:
     series.count = reader.unsigned()
     series.dropped = reader.unsigned()
     series.shed = reader.unsigned()
+    series.claim = reader.unsigned()
     series.skipped = reader.unsigned()
     series.skipped_size = reader.unsigned()
     logged = series.tail.data[: reader.unsigned()]

@@ -227,7 +227,6 @@ class Appender:
         before = 0 if catalog.find(batch.name) is None else room.taken_by(series)
         batch.attach(series)
         dropped = trim(self.scanner, series)
-        left = room.free if may_use_reserve else room.open_to_anyone()
-        dropped += room.take(series, before, min(batch.count, series.count), left)
+        dropped += room.take(series, before, min(batch.count, series.count), may_use_reserve)
         catalog.put(series)
         return Appended(batch.count, dropped, series.count)

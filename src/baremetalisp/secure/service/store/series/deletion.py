@@ -39,6 +39,7 @@ def delete(volume: Volume, series: Series, period: Period) -> i64:
         touched = Deletion(volume, series.edit_windows(), start - window_ticks(series) + 1, end, True).run()
     if removed + touched > 0:
         series.revision += 1
+        series.claim = 0
         series.recent = None
     return removed
 

@@ -30,10 +30,13 @@ class Room:
         self.slack = ledger.volume.sector_size // 4
         self.total = ledger.usable_sectors() * ledger.volume.sector_size * 7 // 8
         self.reserved: i64 = 0
+        self.claimed: i64 = 0  # of the free bytes, those that series have had and may need again
         self.free: i64 = self.total - catalog.api_size - LOG_FACTOR * len(catalog.policy)
         self.free -= bookmarks_size(catalog)
         for series in catalog.series.values():
-            self.free -= self.taken_by(series)
+            taken = self.taken_by(series)
+            self.free -= taken
+            self.claimed += max(0, series.claim - taken)
 
     def taken_by(self, series: Series) -> i64:
         """With its share of the log, and of the dropped readings that stay until their chunk goes."""
@@ -67,27 +70,38 @@ class Room:
     def open_to_anyone(self) -> i64:
         return self.free - self.reserved
 
-    def take(self, series: Series, before: i64, added: i64, left: i64) -> i64:
-        """Account for a series that has grown from `before`, when it could have had `left` more bytes.
+    def take(self, series: Series, before: i64, added: i64, may_use_reserve: bool) -> i64:
+        """Account for a series that took `before` bytes until it was given some more readings.
 
-        If that is too little, it gives up as many of its oldest readings as did not fit, and more only if
-        those were smaller. To free more would hand its room to other series. Returns how many it gave up.
+        If there is too little room, it gives up as many of its oldest readings as did not fit, and more
+        only if those were smaller. To free more would hand its room to others. Returns how many it gave up.
         """
+        spare = max(0, series.claim - before)
+        self.claimed -= spare
+        left = self.free
+        if not may_use_reserve:
+            # Or a series that can never have enough would take for good what others leave after an outage.
+            left -= self.reserved + (self.claimed if series.rolling else 0)
+        is_tight = series.rolling and left - spare < self.total // 32
+        allowed = max(0, left + self.slack)
+        left = max(0, max(left, min(spare, allowed)))
         held = series.count
         growth = self.taken_by(series) - before
-        if growth > max(0, left):
+        if growth > left:
             if not series.rolling:
                 raise full()
-            lacking = growth - max(0, left)
+            lacking = growth - left
             drop_oldest(self.scanner, series, min(held - added, (added * lacking + growth - 1) // growth))
-            allowed = max(0, left + self.slack)
             while self.taken_by(series) - before > allowed:
                 if series.count == added:
                     raise full()
                 count = (self.taken_by(series) - before - allowed) // (2 * HIDDEN_READING_BYTES) + 1
                 drop_oldest(self.scanner, series, min(series.count - added, count))
             series.shed += held - series.count
-        self.free -= self.taken_by(series) - before
+        after = self.taken_by(series)
+        series.claim = max(series.claim, max(before, after)) if is_tight else 0
+        self.claimed += max(0, series.claim - after)
+        self.free -= after - before
         return held - series.count
 
 
