@@ -52,3 +52,14 @@ def test_the_normal_world_cannot_append_to_a_sensors_series_even_after_it_is_dro
     bench.run('(drop-series "wind")')
     with refused("denied", "only the secure UART"):
         bench.append("wind", [(1, 1)])
+
+
+@pytest.mark.parametrize(
+    ("first", "decimals"), [(b"1.0", 3), (b"1.000", 3), (b"1.0000", 6), (b"1.0000000", 9)]
+)
+def test_a_series_takes_its_time_decimals_from_its_first_line(bench, first, decimals):
+    send(bench, b"wind " + first + b" 7\n")
+    send(bench, b"wind 2.25 8\nwind 3 9\nwind 3.0000000001 0\n")
+    unit = 10**decimals
+    assert bench.readings("wind") == f"'([{unit} 7] [{unit * 9 // 4} 8] [{unit * 3} 9])"
+    assert bench.eval('(time-decimals "wind")').answers[0].text == str(decimals)

@@ -12,6 +12,7 @@ from support.store.stores import (
     sample,
     spoil,
     state_of,
+    windows_of,
 )
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault
@@ -189,6 +190,21 @@ def test_salvage_goes_back_to_the_commit_before_a_damaged_one_and_says_so(store,
     store, losses = salvaged(store)
     assert len(losses) == 1 and losses[0].startswith("the latest changes") and part in losses[0]
     assert readings_of(store, "temp") == sample(280)
+
+
+def test_salvage_drops_a_damaged_unfinished_chunk_and_counts_lost_windows(store):
+    store.set_rollup("temp", 300)
+    store.set_capacity("temp", 200)
+    store.commit()
+    append(store, "wind", sample(20, 5))
+    flip(store, store.series("wind").open.place.offset)
+    flip(store, read_page(store.ledger.volume, "temp", store.series("temp").windows.pages[0])[0].place.offset)
+    store, losses = salvaged(store)
+    assert losses == [
+        '25 of the 25 readings of series "wind"',
+        '6 of the 20 windows of the rollup of series "temp"',
+    ]
+    assert (readings_of(store, "temp"), len(windows_of(store, "temp"))) == (sample(200, 100), 14)
 
 
 def test_salvage_reports_a_lost_api_text(store):

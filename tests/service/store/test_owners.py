@@ -97,7 +97,7 @@ def test_a_wipe_of_a_full_store_destroys_the_key_and_keeps_the_device():
     assert old_key not in flash.data
     for each in (store, reopen(store)):
         empty = {"sensor": (0, 0, 1_000_000, False, 0, [])}
-        assert whole_state_of(each) == ((empty, b"api " * 100, 0, 0, b"wiped"), BUYER, b"serials", {})
+        assert whole_state_of(each) == ((empty, b"api " * 100, 0, 0, b"wiped"), BUYER, b"serials", {}, {})
         assert (each.last_reply(b"hers"), each.signing_seed) == (None, store.signing_seed)
         assert each.commit_number() > number
     assert append(store, "temp", NOISE * 20).added == 1280

@@ -23,6 +23,7 @@ from support.store.stores import (
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.service.store.flash.header import Settings
+from baremetalisp.secure.service.store.series.deletion import Period
 from baremetalisp.secure.wire.messages import BeginAppend, Bookmark
 
 pytestmark = pytest.mark.usefixtures("either_code")
@@ -39,6 +40,13 @@ def append_one(store):
 def change_capacity(store):
     store.set_capacity("temp", 40)
     store.record_job(2, JOB, b"new reply" * 40)
+    store.commit()
+
+
+def roll_up_and_delete(store):
+    store.set_rollup("temp", 600)
+    store.set_capacity("temp", 200)
+    store.delete("temp", Period(60 * 95, 60 * 140, 1))
     store.commit()
 
 
@@ -101,6 +109,14 @@ def flash_before_compaction():
 
 
 @functools.cache
+def flash_before_checkpoint():
+    flash = used_flash().copy()
+    while not open_on(flash).ledger.log.is_long():
+        append_one(open_on(flash))
+    return flash
+
+
+@functools.cache
 def flash_before_handover():
     return flash_just_before(lambda old, new: new.sector != old.sector)
 
@@ -138,6 +154,7 @@ def on_store(change):
     [
         (used_flash, append_many),
         (used_flash, change_capacity),
+        (used_flash, roll_up_and_delete),
         (used_flash, drop),
         (used_flash, update),
         (used_flash, append_two_series),
@@ -148,6 +165,7 @@ def on_store(change):
         (flash_before_compaction, append_one),
         (flash_before_compaction, update),
         (flash_before_handover, append_one),
+        (flash_before_checkpoint, append_one),
     ],
 )
 def test_a_power_cut_leaves_the_old_state_or_the_new_and_a_working_store(start, change, how):
@@ -194,6 +212,27 @@ def test_two_cuts_during_a_sale_leave_exactly_one_owner_and_only_the_old_one_has
             with contextlib.suppress(PowerCut):
                 open_on(twice)
             assert owner_of(twice) == owner
+
+
+@pytest.mark.parametrize("how", [Cut.BEFORE, Cut.GARBAGE], ids=lambda how: how.name.lower())
+def test_a_cut_during_a_salvage_neither_loses_the_older_commits_nor_hides_the_loss(how):
+    """The damaged record is the first of its sector, and the new header's note needs the other sector."""
+
+    def salvage(store):
+        losses = store.salvage()
+        transfer(store)
+        return losses
+
+    start = flash_before_handover().copy()
+    old = readings_of(open_on(start), "temp")
+    append_one(open_on(start))
+    journal = open_on(start).ledger.journal
+    start.data[journal.offset(journal.newest.sector, 0) + 30] ^= 1
+    for flash in cut_flashes(start, on_store(salvage), how):
+        store = open_on(flash)
+        if store.policy() == b"":
+            assert salvage(store)[0].startswith("the latest changes")
+        assert readings_of(store, "temp") == old
 
 
 def test_an_acknowledged_append_survives_the_loss_of_every_cached_write():

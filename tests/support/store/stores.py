@@ -105,8 +105,9 @@ def state_of(store):
 
 
 def whole_state_of(store):
-    """`state_of`, and what the owner has decided."""
-    return state_of(store), store.settings, store.policy(), store.bookmarks()
+    """`state_of`, what the owner has decided, and the rollups."""
+    windows = {each.name: windows_of(store, each.name) for each in store.all_series() if each.rollup}
+    return state_of(store), store.settings, store.policy(), store.bookmarks(), windows
 
 
 def fill(store, name):
