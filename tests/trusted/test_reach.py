@@ -13,6 +13,7 @@ from baremetalisp.toolchain.cache import PACKAGE
 FOR_NATIVES_MODULES = {
     Function("secure/lang/values.py", "make_bool"),
     Function("secure/lang/values.py", "make_tuple"),
+    Function("secure/service/natives/context.py", "Context.readable_times"),
     Function("secure/service/natives/context.py", "Context.state"),
     Function("secure/wire/framing.py", "Writer.optional_blob"),
 }

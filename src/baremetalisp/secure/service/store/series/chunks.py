@@ -1,5 +1,6 @@
 """Chunks of readings, and the tree of index pages over them."""
 
+from abc import ABC, abstractmethod
 from typing import Final
 
 from baremetalisp.prim.integers import i64
@@ -94,16 +95,16 @@ def with_extents(volume: Volume, name: str, pages: list[Extent], extents: list[E
     return with_extents(volume, name, pages, written[:-1]) + written[-1:]
 
 
-class Editor:
+class Editor(ABC):
     """Makes a new tree from an old one. It writes only the pages above what `edit` changes."""
 
     def __init__(self, volume: Volume, name: str) -> None:
         self.volume = volume
         self.name = name
 
+    @abstractmethod
     def edit(self, extent: Extent) -> Extent | None:
         """What takes the extent's place, if anything. To look inside a page, call `edit_page`."""
-        return extent
 
     def edit_all(self, extents: list[Extent]) -> list[Extent]:
         """Returns the same list if nothing has changed."""
