@@ -1,8 +1,8 @@
 """Ten years of a gateway at speed, with outages, wrong clocks, late readings and a store that fills up.
 
 Ten series keep 90 days, and daily rollups for a year. Two are told to keep ten years, which cannot fit. Each
-has a reading every five minutes, and a day's readings are one commit. Every year is set beside the third,
-by when the store is full.
+has a reading every five minutes, and a day's readings are one commit. Every year is set beside the third.
+The store is full from the second.
 """
 
 import random
