@@ -199,18 +199,22 @@ def test_the_plugin_is_written_on_request_and_needs_no_c_library(tmp_path, kit_c
         assert [symbol.name for symbol in symbols] == ["", "plugin_method"]
 
 
+def code_for(kit):
+    application = build_application(kit).contents
+    return (
+        ELFFile(io.BytesIO(application[application.index(b"\x7fELF") :])).get_section_by_name(".text").data()
+    )
+
+
 def test_aes_instructions_are_used_only_if_the_kit_has_them():
     def has_aese(kit):
-        application = build_application(kit).contents
-        elf = ELFFile(io.BytesIO(application[application.index(b"\x7fELF") :]))
-        code = elf.get_section_by_name(".text").data()
-        return any(word & 0xFFFF_FC00 == 0x4E28_4800 for (word,) in struct.iter_unpack("<I", code))
+        return any(word & 0xFFFF_FC00 == 0x4E28_4800 for (word,) in struct.iter_unpack("<I", code_for(kit)))
 
     assert (has_aese(dev_kit(AM62X_KIT)), has_aese(dev_kit())) == (True, False)
 
 
-def test_a_kit_from_before_plugins_still_builds(kit_copy):
+def test_a_kit_from_before_plugins_builds_without_the_call(kit_copy):
+    with_call = code_for(kit_copy)
     header = kit_copy / "include/tee_internal_api_extensions.h"
-    header.write_text(re.sub(r"tee_invoke_supp_plugin", "something_else", header.read_text()))
-    assert b"plugin failed" not in build_application(kit_copy).contents
-    assert b"plugin failed" in build_application(dev_kit(AM62X_KIT)).contents
+    header.write_text(header.read_text().replace("tee_invoke_supp_plugin", "something_else"))
+    assert len(code_for(kit_copy)) < len(with_call)
