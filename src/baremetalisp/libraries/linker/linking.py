@@ -65,8 +65,8 @@ def link(
     if not is_api and (sweeping := list(sweeping_edits(scopes, linker.used))):
         # A call that is swept has no use for the order.
         heads = [edit.at for _, edit in sweeping]
-        others = [(form, edit) for form, edit in ordering if edit.at not in heads]
-        program.swept = _Linker(scopes, is_api).program([*others, *sweeping])
+        ordering = [(form, edit) for form, edit in ordering if edit.at not in heads]
+        program.swept = _Linker(scopes, is_api).program([*ordering, *sweeping])
     return Linked(program if offers is None else program.for_device(offers), root)
 
 
