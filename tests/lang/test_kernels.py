@@ -65,4 +65,9 @@ def test_fuel_grows_with_the_work_and_is_under_a_unit_for_each_item(call):
         return reference(source.format(call)).fuel - reference(source.format("a")).fuel
 
     assert 1000 <= extra(4000, 1) < 4000
-    assert extra(100, 2**6400) > 100 * 100
+
+
+@pytest.mark.parametrize("call", ["(array-summary a)", "(array-select [n n] a a)"])
+def test_long_numbers_are_paid_for(call):
+    source = f"(let ((n {2**6400}) (a (make-array 100 (lambda (_) n))) (_ {call})) 0)"
+    assert reference(source).fuel > 100 * 100

@@ -1,7 +1,11 @@
 """Little-endian numbers inside bytes, read without making a slice for each."""
 
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
 from baremetalisp.prim.integers import i64
 
+_T = TypeVar("_T")
 _WORD = 1 << 64
 _HALF = 1 << 63
 
@@ -34,6 +38,22 @@ def add_up(
     if min(totals) < -_HALF or max(totals) >= _HALF:
         totals = [(total + _HALF) % _WORD - _HALF for total in totals]
     sums[at : at + count] = totals
+
+
+def select(
+    keys: list[_T] | list[int], items: list[_T] | list[int], end: i64, low: int, high: int, kept: list[int]
+) -> i64:
+    """Copy to the front of `kept` the items before `end` that have `low <= key < high`, and count them.
+
+    `kept` may be either list, and what follows them in it is left undefined. Raises `IndexError` if a list is
+    too short.
+    """
+    if not 0 <= end <= min(len(keys), len(items), len(kept)):
+        raise IndexError("a column is too short")
+    pairs: Iterable[tuple[Any, Any]] = zip(keys[:end], items, strict=False)
+    chosen = [item for key, item in pairs if low <= key < high]
+    kept[: len(chosen)] = chosen
+    return len(chosen)
 
 
 def summarise(column: list[int], start: i64, end: i64) -> bytes:

@@ -6,52 +6,16 @@ the tests compare. The store runs the same loops on buffers that no program sees
 
 from typing import Final
 
-from baremetalisp.prim.hints import compile_for_speed
 from baremetalisp.prim.integers import i64, is_small
-from baremetalisp.prim.packing import load, summarise
-from baremetalisp.prim.words import unsigned_less, wrapping_add, wrapping_sub
+from baremetalisp.prim.packing import load, select, summarise
 from baremetalisp.secure.lang.bytecode import ADD, MULTIPLY
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.run.arithmetic import OUT_OF_LINE_FUEL, calculate, words
 from baremetalisp.secure.lang.values import Array, Record2, Record4, Shape, Value
 
-ITEMS_PER_FUEL: Final = 4
+ITEMS_PER_FUEL: Final = 2
 SMALL_LIMIT: Final = 1 << 62  # no small integer is this large
 QUADRUPLE: Final = Shape("", 0, 4)
-
-
-class Selector:
-    """Picks out the items whose key has `low <= key < high`."""
-
-    def __init__(self, low: int, high: int, meter: Meter) -> None:
-        meter.charge(OUT_OF_LINE_FUEL)
-        self.low = low
-        self.high = high
-        self.meter = meter
-
-    def select(
-        self, keys: list[Value] | list[int], items: list[Value] | list[int], end: i64, kept: list[int]
-    ) -> i64:
-        """Copy those before `end` to the front of `kept`, which may be either list, and count them."""
-        compile_for_speed()
-        self.meter.charge(end // ITEMS_PER_FUEL)
-        first: i64 = min(max(self.low, -SMALL_LIMIT), SMALL_LIMIT)
-        span = wrapping_sub(min(max(self.high, first), SMALL_LIMIT), first)
-        count: i64 = 0
-        for index in range(end):
-            key = keys[index]
-            item = items[index]
-            assert isinstance(item, int)
-            # Each item is written, and the next may write over it, so that there is no jump to mispredict.
-            kept[count] = item
-            passes = unsigned_less(wrapping_sub(key, first), span) if is_small(key) else self.holds(key)
-            count = wrapping_add(count, 1 if passes else 0)
-        return count
-
-    def holds(self, key: Value) -> bool:
-        assert isinstance(key, int)
-        self.meter.charge(1 + words(key))
-        return self.low <= key < self.high
 
 
 def summary_numbers(summary: bytes) -> list[int]:
@@ -70,18 +34,19 @@ def array_select(bounds: Value, keys: Value, items: Value, meter: Meter) -> Arra
     low, high = bounds.first, bounds.second
     assert isinstance(low, int) and isinstance(high, int)
     length: i64 = min(len(keys.items), len(items.items))
-    meter.charge(length // ITEMS_PER_FUEL)
+    # A long key takes no longer to compare than the bounds are long.
+    meter.charge(OUT_OF_LINE_FUEL + length * (1 + words(low) + words(high)) // ITEMS_PER_FUEL)
     kept = [0] * length
-    del kept[Selector(low, high, meter).select(keys.items, items.items, length, kept) :]
+    del kept[select(keys.items, items.items, length, low, high, kept) :]
     return Array(kept)
 
 
 def array_summary(array: Value, meter: Meter) -> Value:
     assert isinstance(array, Array)
     items = array.items
-    meter.charge(OUT_OF_LINE_FUEL + len(items) // ITEMS_PER_FUEL)
+    meter.charge(2 * OUT_OF_LINE_FUEL + len(items) // ITEMS_PER_FUEL)
     small = [0] * len(items)
-    count = Selector(-SMALL_LIMIT, SMALL_LIMIT, meter).select(items, items, len(items), small)
+    count = select(items, items, len(items), -SMALL_LIMIT, SMALL_LIMIT, small)
     numbers = summary_numbers(summarise(small, 0, count)) if count > 0 else [0, 0, 0, 0]
     if count < len(items):
         for item in items:

@@ -37,6 +37,24 @@ __attribute__((unused)) static void prim_packing_add_up(Value sums, i64 at, i64 
     __asm__ volatile("" : : "r"(sums), "r"(data));
 }
 
+/* The lengths are checked once, which Python cannot say. Each item is written, so that no jump depends on a small key. */
+__attribute__((unused)) static i64 prim_packing_select(Value keys, Value items, i64 end, Value low, Value high, Value kept) {
+    if (end < 0 || end > rt_list_length(keys) || end > rt_list_length(items) || end > rt_list_length(kept))
+        rt_fail(RT_IndexError, "a column is too short");
+    const Value *key = rt_list_items(keys), *item = rt_list_items(items);
+    Value *next = rt_list_items(kept);
+    i64 first = rt_clamp(low), beyond = rt_clamp(high);
+    u64 span = beyond > first ? (u64)beyond - (u64)first : 0;
+    for (i64 index = 0; index < end; index++) {
+        Value number = key[index];
+        *next = item[index];
+        if (RT_LIKELY(rt_is_small(number))) next += (u64)rt_small_value(number) - (u64)first < span;
+        else if (!rt_is_int(number)) rt_fail_type();
+        else next += rt_big_compare(low, number) <= 0 && rt_big_compare(number, high) < 0;
+    }
+    return next - rt_list_items(kept);
+}
+
 /* The sums have a fixed width, so that large values take no longer than small ones. Every target is little-endian. */
 __attribute__((unused)) static Value prim_packing_summarise(Value numbers, i64 start, i64 end) {
     if (start < 0 || start >= end || end > rt_list_length(numbers)) rt_fail(RT_IndexError, "there are no such numbers to summarise");

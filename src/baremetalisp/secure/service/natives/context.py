@@ -122,8 +122,7 @@ class Context:
     def sweep(self, series: str, position: int, sweep: Sweep) -> int:
         """Run a sweep from a position on, within what this call may read, and return where to go on."""
         store = self._store_to_read()
-        times = sweep.times
-        times.low, times.high = self.readable_times(series, times.low, times.high)
+        sweep.start, sweep.end = self.readable_times(series, sweep.start, sweep.end)
         return sweep.run(store.scanner, reaching(store.series(series), position), position)
 
     def begin_merge(self, names: list[str], start: int, end: int, of_windows: bool) -> None:

@@ -9,11 +9,10 @@ from typing import Final
 
 from baremetalisp.prim.hints import compile_for_speed
 from baremetalisp.prim.integers import i64
-from baremetalisp.prim.packing import summarise
+from baremetalisp.prim.packing import select, summarise
 from baremetalisp.prim.words import wrapping_add
-from baremetalisp.secure.lang.limits import MAX_FUEL
 from baremetalisp.secure.lang.meter import Meter
-from baremetalisp.secure.lang.run.kernels import ITEMS_PER_FUEL, Selector, summary_numbers
+from baremetalisp.secure.lang.run.kernels import summary_numbers
 from baremetalisp.secure.service.store.commit.catalog import Extent, Series
 from baremetalisp.secure.service.store.series.chunks import read_chunk, read_chunk_bytes
 from baremetalisp.secure.service.store.series.pending import read_pending
@@ -27,6 +26,7 @@ FUEL_PER_RUN: Final = 20
 # A sweep ends with the chunk that takes it past this many numbers, so its memory is bounded.
 MOST_NUMBERS: Final = 100_000
 SLOT_BITS: Final = 15
+SLOTS_PER_FUEL: Final = 4
 
 
 class Sweep(Shortcut):
@@ -37,11 +37,8 @@ class Sweep(Shortcut):
     """
 
     def __init__(self, wanted: list[int], meter: Meter) -> None:
-        start, end, low, high, self.width, self.origin = wanted
-        # Each reading has a flat price. A selector's own would show something of those that it leaves out.
-        self.times = Selector(start, end, Meter(MAX_FUEL))
-        self.values = Selector(low, high, self.times.meter)
-        self.takes_every_value = low <= EARLIEST and high >= AFTER_LATEST
+        self.start, self.end, self.low, self.high, self.width, self.origin = wanted
+        self.takes_every_value = self.low <= EARLIEST and self.high >= AFTER_LATEST
         self.meter = meter
         self.buffers = Readings([], [])
         self.earliest: i64 = 0  # of the run that is being added
@@ -50,7 +47,7 @@ class Sweep(Shortcut):
 
     def run(self, scanner: Scanner, series: Series, position: i64) -> i64:
         """Add the rows from a position on, and return where to go on, which is the count at the end."""
-        start, end = self.times.low, self.times.high
+        start, end = self.start, self.end
         if start >= end:
             return series.count  # or the work would show times outside a range that a grant has narrowed
         while position < series.count and len(self.numbers) < MOST_NUMBERS:
@@ -94,12 +91,12 @@ class Sweep(Shortcut):
             del values[:passed]
             count -= passed
         if not is_inside:
-            self.times.select(times, values, count, values)
-            count = self.times.select(times, times, count, times)
+            select(times, values, count, self.start, self.end, values)
+            count = select(times, times, count, self.start, self.end, times)
         if not self.takes_every_value:
             if self.width > 0:
-                self.values.select(values, times, count, times)
-            count = self.values.select(values, values, count, values)
+                select(values, times, count, self.low, self.high, times)
+            count = select(values, values, count, self.low, self.high, values)
         at: i64 = 0
         while at < count:
             self.meter.charge(FUEL_PER_RUN)
@@ -140,7 +137,7 @@ class Summaries(Sweep):
 
     def takes_whole(self, extent: Extent) -> bool:
         """The range has been narrowed to the grant. Even where a summary would do, no value decides this."""
-        is_inside = self.times.low <= extent.earliest and extent.latest < self.times.high
+        is_inside = self.start <= extent.earliest and extent.latest < self.end
         if not (self.takes_every_value and is_inside and len(extent.summary) > 0):
             return False
         return self.bucket_of(extent.earliest) == self.bucket_of(extent.latest)
@@ -158,7 +155,7 @@ class Tallies(Sweep):
     def __init__(self, wanted: list[int], meter: Meter, count: int) -> None:
         super().__init__(wanted, meter)
         size: i64 = 1 << min(count.bit_length(), SLOT_BITS)
-        self.meter.charge(size // ITEMS_PER_FUEL)
+        self.meter.charge(size // SLOTS_PER_FUEL)
         self.slots = [-1] * size
         self.bucket = 0
         self.first_of_bucket: i64 = 0
