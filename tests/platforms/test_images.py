@@ -47,7 +47,7 @@ def test_arm_image_is_its_monitor_its_kernel_and_the_one_service(name):
     assert field(image, kernel + header.IMAGE_BYTES) == len(image)
     service = field(image, kernel + header.SERVICE_OFFSET)
     assert service % PAGE_BYTES == 0
-    assert image[service:] == firmware.service().read_bytes()
+    assert image[service:] == firmware.service(None, name).read_bytes()
 
 
 @pytest.mark.parametrize("name", ARM_BOARDS)

@@ -17,7 +17,7 @@ _FIELD: Final = struct.Struct("<I")
 
 
 def trustzone_image(board_name: str, api: bytes, natives: Path | None) -> bytes:
-    return assemble(board_name, firmware.service(natives).read_bytes(), api)
+    return assemble(board_name, firmware.service(natives, board_name).read_bytes(), api)
 
 
 BOARDS: Final[dict[str, Callable[[str, bytes, Path | None], bytes]]] = {

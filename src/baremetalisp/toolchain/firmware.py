@@ -34,6 +34,8 @@ _NO_HEAP_SOURCES: Final = (
     "secure/lang/limits.py",
     *LINKING,
 )
+# The Raspberry Pis have none. The Pine64 should, but we have not run them there.
+_BOARDS_WITH_AES: Final = ("qemu", "qemu-tfa")
 _SERVICE_FIRMWARE: Final = (
     "secure/platforms/firmware/user",
     "secure/platforms/firmware/system_calls.py",
@@ -83,8 +85,10 @@ def relay(board_name: str) -> Path:
     )
 
 
-def service(natives: Path | None = None) -> Path:
-    """The same on every board that has our kernel."""
+def service(natives: Path | None = None, board_name: str = "qemu") -> Path:
+    """The same on every board that has our kernel, but for whether it uses AES instructions."""
+    # The service has only normal memory, and the kernel lets it be unaligned, so ciphers may load words.
+    features = "-strict_align" + "+aes" * (board_name in _BOARDS_WITH_AES)
 
     def build(output: Path) -> None:
         from baremetalisp.toolchain.service import service_sources
@@ -92,13 +96,12 @@ def service(natives: Path | None = None) -> Path:
         platform = "baremetalisp.secure.platforms.firmware.user.platform"
         sources = service_sources(platform, "KernelPlatform()", natives, _SERVICE_FIRMWARE)
         sources.append(FIRMWARE / "user" / "entry.S")
-        link_program(
-            sources, output, placement(SERVICE_CODE, SERVICE_DATA), has_heap=True, target="BARE_AARCH64_FP"
-        )
+        symbols = placement(SERVICE_CODE, SERVICE_DATA)
+        link_program(sources, output, symbols, has_heap=True, target="BARE_AARCH64_FP", zig_features=features)
 
     shared = ("secure/platforms/firmware/layout.py", "secure/platforms/firmware/program.h", *LINKING)
     sources = (*SERVICE_SOURCES, *_SERVICE_FIRMWARE, *shared)
-    return cached_build("firmware-service", sources, build, natives_option(natives))
+    return cached_build("firmware-service", sources, build, f"{natives_option(natives)}{features}")
 
 
 def placement(code: int, data: Region) -> dict[str, int]:
@@ -116,6 +119,7 @@ def link_program(
     symbols: Mapping[str, int],
     has_heap: bool,
     target: str = "BARE_AARCH64",
+    zig_features: str = "",
 ) -> None:
     """Make a flat binary. `symbols` are the addresses that the linker script and the assembly refer to."""
     from baremetalisp.aot.build import Profile, Target, link
@@ -137,6 +141,7 @@ def link_program(
             # Otherwise Zig's soft floats reach only the first 2 GiB, where that machine has no RAM.
             flags=["-fPIC"] if target == "BARE_RISCV64" else [],
             cache=cache_folder() / "zig",
+            zig_features=zig_features,
         )
     flat = flatten(output.read_bytes(), symbols["CODE_BASE"])
     output.write_bytes(without_erratum_843419(flat) if "AARCH64" in target else flat)
