@@ -86,7 +86,11 @@ def _accumulator(expressions: Expressions, call: Reduction, row: Row, to_merge: 
     names = expressions.names
     values = [expressions.value(each, row) for each in call.arguments]
     try:
-        if call.name in ("first", "last"):
+        if call.name == "last" and not (call.order or values[0].nullable or to_merge):
+            # `lag` is this for every row, so it allocates as little as it can.
+            result = Value(STATE, call.type, nullable=True, wild=values[0].wild)
+            made = Accumulator("None", values[0].optional, result, "sql-later")
+        elif call.name in ("first", "last"):
             made = _chosen(expressions, call, values[0], row)
         else:
             known = [

@@ -46,12 +46,14 @@ class Scans:
             return lambda first: first
         self.read.append(scan)
         name, span = to_source(scan.series), self.span([scan], unit)
-        if in_order and self.dialect.modern:
-            return lambda first: (
-                f"(fold-merged '({name}) {span} (lambda (_ {time} {value} {state}) {body}) {first})"
-            )
         function = f"(lambda ({time} {value} {state}) {body})"
         between = f"fold-between {name} {span}"
+        merged = f"fold-merged '({name}) {span} (lambda (_ {time} {value} {state}) {body})"
+        if in_order and self.dialect.has_kernels:
+            either = f"(if (in-order? {name}) ({between} {function} first) ({merged} first))"
+            return lambda first: let([("first", first)], either)
+        if in_order and self.dialect.modern:
+            return lambda first: f"({merged} {first})"
         if not in_order:
             return lambda first: f"({between} {function} {first})"
         # An older device gives readings as they were stored, so it sorts them in memory if any came late.

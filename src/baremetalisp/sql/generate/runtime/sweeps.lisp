@@ -45,6 +45,9 @@
 (defun sql-tally-many (x count counts) (Pure (-> (t Int (Map t Int)) (Map t Int)))
   (map-update x (lambda (before) (+ before count)) 0 counts))
 
+(defun sql-later (one other) (Pure (-> ((Option t) (Option t)) (Option t)))
+  (match other (None one) (_ other)))
+
 ; `sql-vote`, so many times.
 (defun sql-votes (state x count) (Pure (-> ([Int (Map t [Int Int])] t Int) [Int (Map t [Int Int])]))
   (let (([rows votes] state))
