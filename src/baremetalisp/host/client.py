@@ -26,6 +26,7 @@ class Client:
         self.link = link
         self.key = b""
         self._serials: dict[bytes, int] = {}  # the last that each key is known to have used here
+        self._exports: tuple[bytes | None, dict[str, str]] = None, {}  # with the hash of their API
         self._states: dict[str, list[str]] | None = None
 
     @property
@@ -52,6 +53,15 @@ class Client:
         sharing = _sharing(claims)
         facts = describe(info, storage, usage, sharing.closed_series, protection)
         return facts | sharing.record() | decode_protections(claims, info.backend).record()
+
+    def outline(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """The owner and the series, as in `facts`, and the API's exports. It is quick, and reads no flash."""
+        with self.link.lock:
+            info = self.info()
+            if self._exports[0] != info.api_hash:
+                described = self.link.ask(messages.DescribeApi(), replies.ApiDescription)
+                self._exports = info.api_hash, dict(described.exports)
+            return describe(info, None, self.usage(), (), ""), self._exports[1]
 
     def sharing(self) -> Sharing:
         return _sharing(self._claims())

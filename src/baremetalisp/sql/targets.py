@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.libraries import Program
-from baremetalisp.libraries.program import KERNEL_EXPORTS
+from baremetalisp.libraries.program import KERNEL_EXPORTS, ORDERING_EXPORTS
 from baremetalisp.sql.catalog import Catalog, DeviceFacts, Series
 
 if TYPE_CHECKING:
@@ -96,12 +96,12 @@ class DeviceTarget(Target):
         self._name = name
 
     def _survey(self) -> dict[str, DeviceFacts]:
-        info = self._device.info()
+        info, exports = self._device._client.outline()
         if info["damage"]:
             raise BLispError("storage", info["damage"])
         is_owner = self._key is None or self._key.public.fingerprint.hex() == info["owner"]
         granted = None if is_owner else _granted(self._device.sharing(), self._key)
-        return {self._name: _facts(info["series"], self._device.exports(), granted)}
+        return {self._name: _facts(info["series"], exports, granted)}
 
     def ask(self, sources: Mapping[str, str], terms: Terms, stage: str) -> dict[str, str | BLispError]:
         report = self._counter(stage, 1)
@@ -228,5 +228,5 @@ def _facts(
         modern=_MODERN_EXPORTS.issubset(exports),
         grant=granted,
         private_totals="private-totals" in exports,
-        has_kernels=all(name in exports for name in KERNEL_EXPORTS),
+        has_kernels=all(name in exports for name in (*KERNEL_EXPORTS, *ORDERING_EXPORTS)),
     )
