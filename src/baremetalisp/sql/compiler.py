@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import Final
 from sqlglot import exp
 from sqlglot.tokenizer_core import TokenType
 
-from baremetalisp.sql import primitives, private
+from baremetalisp.sql import private
 from baremetalisp.sql.bind import own_aggregates
 from baremetalisp.sql.bind.calls import Calls
 from baremetalisp.sql.bind.queries import Binder
@@ -27,7 +28,7 @@ from baremetalisp.sql.parse import parse, tokens_of
 from baremetalisp.sql.plan import Project, Query
 from baremetalisp.sql.rewrite import rewritten
 from baremetalisp.sql.split import Splitter
-from baremetalisp.sql.workbench import Workbench
+from baremetalisp.sql.workbench import Workbench, functions
 
 # They name tables in strings, where we would not see that readings are needed.
 _HIDING_TABLES: Final = ("query", "query_table")
@@ -39,6 +40,7 @@ _ABOUT_ALL_TABLES: Final = (
     "duckdb_columns",
     "sqlite_master",
 )
+_ABOUT_THE_DATABASE: Final = ("memory", "duckdb_", "pg_", "pragma_", "sqlite_")
 
 
 class Statement:
@@ -50,9 +52,6 @@ class Statement:
     def __init__(self, text: str, options: Options) -> None:
         self.text = text
         self.options = options
-        self.bench = Workbench(options.zone_name)
-        self.kind = self.bench.check_syntax(text)
-        self.calls = Calls(self.bench)
         self.catalog = Catalog({})
         self.tables: list[str] = []
         self.own_tables: dict[str, str] = {}
@@ -61,7 +60,27 @@ class Statement:
         self.called = {
             folded(one.text) for one, after in pairwise(tokens) if after.token_type is TokenType.L_PAREN
         }
+        brings_more = options.tables or options.define or options.fetch or self.is_private
+        is_shared = not (brings_more or self._may_show_the_database)
+        self.bench = Workbench(options.zone_name, is_shared)
+        self.kind = self.bench.check_syntax(text)
+        self.calls = Calls(self.bench)
         self.defines = Defines(options.define or (), self.called)
+
+    def again(self, catalog: Catalog) -> "Statement":
+        """Return the statement ready for another run of its plan. It cannot be planned anew."""
+        other = copy(self)
+        other.catalog = catalog
+        other.bench = Workbench(self.bench.zone, self.bench.is_shared)
+        other.calls = Calls(other.bench)
+        return other
+
+    @property
+    def _may_show_the_database(self) -> bool:
+        words = [folded(word) for word in self.words]
+        is_query = words[:1] in (["select"], ["with"], ["from"], ["("])
+        names_it = any(word.startswith(_ABOUT_THE_DATABASE) for word in words)
+        return not is_query or names_it or self._lists_tables or bool(self.called & functions().tables)
 
     @cached_property
     def tree(self) -> exp.Expr:
@@ -83,9 +102,8 @@ class Statement:
             folded(each): each for each in reversed(shown) if folded(each) not in self.own_tables
         }.values():
             self.bench.create_empty(name, catalog.columns(name))
-        self.bench.execute(primitives.MACROS)
         for name in self.called.intersection(own_aggregates.NAMES):  # for DuckDB's check, and never run
-            self.bench.execute(f"CREATE MACRO {name}(value) AS sum(CAST(value AS DOUBLE))")
+            self.bench.execute(f"CREATE TEMP MACRO {name}(value) AS sum(CAST(value AS DOUBLE))")
         if self.is_private:
             self.bench.execute(private.MACROS)
         self.defines.register(self.bench)

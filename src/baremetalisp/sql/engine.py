@@ -19,6 +19,7 @@ from baremetalisp.sql.options import Options
 from baremetalisp.sql.parse import blanked, one_statement, tokens_of
 from baremetalisp.sql.plan import Query
 from baremetalisp.sql.private.asking import PrivateStatement
+from baremetalisp.sql.remembered import Planned, recall, remember
 from baremetalisp.sql.replies import Count, read
 from baremetalisp.sql.result import Table
 from baremetalisp.sql.rewrite import rewritten
@@ -33,6 +34,8 @@ _ABOUT_TABLES: Final = ("show", "describe", "desc")
 def run(statement: str, target: Target, options: Options = _NO_OPTIONS) -> Table:
     """Return the statement's result, which is DuckDB's on the same readings, or raise a `BLispError`."""
     with located(statement):
+        if (known := recall(statement, target, options)) is not None:
+            return _answer(known, target)
         text = one_statement(statement)
         tokens = tokens_of(text)
         if tokens and folded(tokens[0].text) == "explain":
@@ -46,13 +49,24 @@ def run(statement: str, target: Target, options: Options = _NO_OPTIONS) -> Table
             return PrivateStatement(prepared, target).answer()
         collector = Collector(prepared, target)
         collector.check()
-        table = (
-            _delete(prepared, target, collector)
-            if prepared.kind == "DELETE"
-            else _select(prepared, target, collector)
-        )
-        table.left_out = dict(sorted(collector.left_out.items()))
-        return table
+        if prepared.kind == "DELETE":
+            return _noting(collector, _delete(prepared, target, collector))
+        query = _plan(prepared, target)
+        if query is None:
+            return _noting(collector, _fetched(prepared, collector))
+        planned = Planned(prepared, query, {})
+        remember(statement, target, planned)
+        return _answer(planned, target)
+
+
+def _answer(planned: Planned, target: Target) -> Table:
+    collector = Collector(planned.statement, target, planned.jobs)
+    return _noting(collector, collector.table(planned.query))
+
+
+def _noting(collector: Collector, table: Table) -> Table:
+    table.left_out = dict(sorted(collector.left_out.items()))
+    return table
 
 
 def explain(statement: str, target: Target, options: Options = _NO_OPTIONS) -> str:
@@ -143,10 +157,7 @@ def _plan(statement: Statement, target: Target) -> Query | None:
         return None
 
 
-def _select(statement: Statement, target: Target, collector: Collector) -> Table:
-    query = _plan(statement, target)
-    if query is not None:
-        return Table(statement.bench, collector.query(query.plan, query.outputs), query.names)
+def _fetched(statement: Statement, collector: Collector) -> Table:
     _fetch(statement, collector)
     names = None if statement.kind == "PIVOT" else [name for name, _ in statement.described()]
     return Table(statement.bench, f"FROM ({statement.text}\n)", names, statement.options.parameters or None)

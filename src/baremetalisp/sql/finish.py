@@ -8,12 +8,15 @@ from typing import Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.secure.lang.limits import MAX_TEXT_BYTES
+from baremetalisp.sql import plain_rows
 from baremetalisp.sql.compiler import Statement
+from baremetalisp.sql.datatypes import Kind
 from baremetalisp.sql.errors import FETCH_HINT
 from baremetalisp.sql.expressions import Column
 from baremetalisp.sql.jobs import Errand, Jobs, Overflow, Rows, outdated
-from baremetalisp.sql.plan import Gather, Plan, Ship
+from baremetalisp.sql.plan import Gather, Plan, Query, Ship
 from baremetalisp.sql.render import Renderer
+from baremetalisp.sql.result import Held, Table
 from baremetalisp.sql.targets import Target, Terms, lacks_series
 
 _OURS: Final = "sql: "  # how the runtime's own failures start
@@ -28,14 +31,29 @@ class StartAgain(Exception):
 
 
 class Collector:
-    """`left_out` has the devices that have failed, which only a partial answer can outlive."""
+    """`left_out` has the devices that have failed, which only a partial answer can outlive.
 
-    def __init__(self, statement: Statement, target: Target) -> None:
+    `jobs` keeps the jobs of each Gather that carries no rows, by its `id`, for the next run of the same plan.
+    """
+
+    def __init__(self, statement: Statement, target: Target, jobs: dict[int, Jobs] | None = None) -> None:
+        self._jobs = {} if jobs is None else jobs
         self._statement = statement
         self._target = target
         self.left_out = dict(target.unreached)
         self._tables: dict[int, str] = {}
         self._heard: set[str] = set()
+
+    def table(self, query: Query) -> Table:
+        """Ask the devices, and return the result."""
+        bench, gather = self._statement.bench, plain_rows.only_gather(query.plan)
+        if gather is not None and all(type_.kind is not Kind.NULL for type_ in query.types):
+            rows = self._ask(self._jobs_of(gather))
+            if len(rows) <= plain_rows.MOST_ROWS:
+                held = Held(plain_rows.finished(query.plan, query.outputs, rows), query.types)
+                return Table(bench, held, query.names)
+            self._tables[id(gather)] = bench.load(rows, [column.type for column in gather.columns])
+        return Table(bench, self.query(query.plan, query.outputs), query.names)
 
     def query(self, plan: Plan, columns: tuple[Column, ...] | None = None) -> str:
         """Ask the devices, and return SQL for the plan's rows."""
@@ -46,6 +64,15 @@ class Collector:
                 self._tables.clear()
                 self._heard.clear()
 
+    def _jobs_of(self, gather: Gather) -> Jobs:
+        if id(gather) in self._jobs:
+            return self._jobs[id(gather)]
+        # Jobs that are kept must not keep the workbench, which may come to hold readings.
+        jobs = Jobs(gather, self._statement.again(self._statement.catalog), self._shipped)
+        if not jobs.carries_rows:
+            self._jobs[id(gather)] = jobs
+        return jobs
+
     def _shipped(self, ship: Ship) -> Rows:
         query = Renderer(self._gathered).query(ship.input)
         return self._statement.bench.held_rows(query, [column.type for column in ship.columns])
@@ -53,7 +80,7 @@ class Collector:
     def _gathered(self, gather: Plan) -> str:
         assert isinstance(gather, Gather)
         if id(gather) not in self._tables:
-            rows = self._ask(Jobs(gather, self._statement, self._shipped))
+            rows = self._ask(self._jobs_of(gather))
             try:
                 self._tables[id(gather)] = self._statement.bench.load(
                     rows, [column.type for column in gather.columns]

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Final
 
 from baremetalisp.errors import BLispError
 from baremetalisp.secure.wire.messages import MAX_REPLY_SIZE
@@ -30,6 +30,8 @@ from baremetalisp.sql.replies import Count, Many, read
 from baremetalisp.sql.rewrite import sweeps
 
 Rows = Sequence[tuple[Any, ...]]
+
+_MOST_LAYOUTS: Final = 256
 
 
 class Overflow(BLispError):
@@ -65,6 +67,7 @@ class Jobs:
         ships = [node for node in own if isinstance(node, Ship)]
         self._cargo = {id(ship): shipped(ship) for ship in ships}
         self._counts = {id(ship): _most_for_one_device(ship, self._cargo[id(ship)]) for ship in ships}
+        self.carries_rows = bool(ships)
         self.holds_secrets = any(reads_series(ship) or _is_private(ship) for ship in ships)
         self._templates: dict[tuple[Dialect, bool], Template] = {}
         self._plans: dict[tuple[object, ...], tuple[Layout, int]] = {}
@@ -107,6 +110,8 @@ class Jobs:
                 raise outdated("fold-rollups" if scan.rollups else "states")
         key = (dialect, *(facts.series.get(scan.series) for scan in self.scans))
         if key not in self._plans:
+            if len(self._plans) >= _MOST_LAYOUTS:  # A series that grows needs a new one each time.
+                self._plans = dict(list(self._plans.items())[1:])
             bounds, shape = self.bounds(facts), self.template(dialect).shape
             layout = lay_out(gather.input, shape, bounds, self.widths, options.reply_size, gather.merged)
             self._plans[key] = layout, fuel_for(gather.input, bounds, bool(self._statement.defines))

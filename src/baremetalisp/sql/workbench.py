@@ -5,16 +5,19 @@ finishes what devices send. So names, types and constants are DuckDB's own, and 
 """
 
 import json
+import os
 import re
+import secrets
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from itertools import count
 from typing import Any, Final, NamedTuple
 
 import duckdb
 
-from baremetalisp.sql import arrow
+from baremetalisp.sql import arrow, primitives
 from baremetalisp.sql.datatypes import NULL, VARCHAR, Kind, Type
 from baremetalisp.sql.errors import Place, SqlError, error, likely
 from baremetalisp.sql.expressions import UNNEST, Literal, quoted, quoted_name
@@ -35,16 +38,27 @@ _KINDS: Final = {
     "Out of Range": "arithmetic",
     "Out of Memory": "memory",
 }
+_PLAIN_TABLES: Final = {"range", "generate_series", "unnest", "repeat"}
 _DESCRIBE: Final = "DESCRIBE "
+_MOST_KNOWN_TYPES: Final = 4096
+# What shared workbenches call their own tables. No statement can know it.
+_PREFIX: Final = f"t{secrets.token_hex(8)}_"
+
+_connecting: Final = threading.Lock()
+_known_types: Final[dict[str, Type]] = {}
 
 
 class Functions(NamedTuple):
-    """The names of DuckDB's functions. One is `volatile` if it differs with each call."""
+    """The names of DuckDB's functions. One is `volatile` if it differs with each call.
+
+    Those that give `tables` may show or change the database.
+    """
 
     names: frozenset[str]
     aggregates: frozenset[str]
     volatile: frozenset[str]
     clocks: frozenset[str]
+    tables: frozenset[str]
 
 
 @cache
@@ -66,23 +80,54 @@ def functions() -> Functions:
         with_macros({name for name, kind, _, _ in rows if kind == "aggregate"}),
         with_macros({name for name, _, stability, _ in rows if stability == "VOLATILE"}) | {UNNEST},
         with_macros({name for name, _, stability, _ in rows if stability == "CONSISTENT_WITHIN_QUERY"}),
+        with_macros({name for name, kind, _, _ in rows if kind.startswith("table")} - _PLAIN_TABLES),
     )
 
 
-class Workbench:
-    """One statement's database."""
+def _new_database(zone: str) -> duckdb.DuckDBPyConnection:
+    database = duckdb.connect(config=_LOCKED)
+    database.execute("SET GLOBAL TimeZone = ?", [zone])
+    database.execute(f"CREATE SCHEMA work; {primitives.MACROS}")
+    database.execute("SET allowed_configs = ['errors_as_json', 'enable_progress_bar']")
+    database.execute("SET lock_configuration = true")
+    return database
 
-    def __init__(self, zone: str) -> None:
+
+@lru_cache(maxsize=8)
+def _shared_database(zone: str, process: int) -> duckdb.DuckDBPyConnection:
+    """Starting one takes longer than most statements do. A forked process must not use its parent's."""
+    return _new_database(zone)
+
+
+class Workbench:
+    """One statement's database.
+
+    If it `is_shared`, it is a connection to a database that others use too. Its tables are then temporary,
+    so no other sees them and they go with it. That does not suit a statement that asks about the database.
+    """
+
+    def __init__(self, zone: str, is_shared: bool = False) -> None:
         self.zone = zone
-        self.connection = duckdb.connect(config=_LOCKED)
+        self.is_shared = is_shared
         self._numbers = count(1)
-        self._types: dict[str, Type] = {}
+        self._types: dict[str, Type] = _known_types if is_shared else {}
         self._constants: dict[str, Literal] = {}
-        self.execute("SET errors_as_json = true; CREATE SCHEMA work")
+
+    @cached_property
+    def connection(self) -> duckdb.DuckDBPyConnection:
+        with _translated(), _connecting:
+            if self.is_shared:
+                connection = _shared_database(self.zone, os.getpid()).cursor()
+            else:
+                connection = _new_database(self.zone)
+            connection.execute("SET errors_as_json = true")
         with suppress(duckdb.Error):  # A notebook without ipywidgets has no bar, and refuses to turn it off.
-            self.connection.execute("SET enable_progress_bar = false")
-        self.execute("SET TimeZone = ?", [zone])
-        self.execute("SET lock_configuration = true")
+            connection.execute("SET enable_progress_bar = false")
+        return connection
+
+    def create(self, table: str, parameters: Parameters = None) -> None:
+        """`table` is what follows CREATE TABLE."""
+        self.execute(f"CREATE {'TEMP' * self.is_shared} TABLE {table}", parameters)
 
     def execute(self, sql: str, parameters: Parameters = None) -> list[tuple[Any, ...]]:
         with _translated():
@@ -108,10 +153,15 @@ class Workbench:
         """Return the type of an expression, in which c0, c1 and so on have the given types."""
         given = ", ".join(f"CAST(NULL AS {each}) AS c{index}" for index, each in enumerate(columns))
         query = f"SELECT {sql} FROM (SELECT {given or 1})"
-        if query not in self._types:
+        found = self._types.get(query)
+        if found is None:
             with _translated():
-                self._types[query] = Type(str(self.connection.sql(query).types[0]))
-        return self._types[query]
+                found = Type(str(self.connection.sql(query).types[0]))
+            if len(self._types) >= _MOST_KNOWN_TYPES:
+                self._types.clear()
+            if _PREFIX not in query:  # Another workbench may have a table of that name.
+                self._types[query] = found
+        return found
 
     def constant(self, sql: str) -> Literal:
         """Work out an expression that has no column. Asked again, even `now()` is the same."""
@@ -125,7 +175,7 @@ class Workbench:
         if isinstance(value, str):
             return Literal(value, VARCHAR, quoted(value), untyped=True)
         table = self.fresh_name()
-        self.execute(f"CREATE TABLE {table} AS SELECT ? AS given", [value])
+        self.create(f"{table} AS SELECT ? AS given", [value])
         sql = f"(SELECT given FROM {table})"
         return self._literal(sql, self.type_of(sql))
 
@@ -143,18 +193,18 @@ class Workbench:
 
     def fresh_name(self) -> str:
         """Return a name for a table, which no statement's own can hide."""
-        return f"work.t{next(self._numbers)}"
+        return f"{_PREFIX if self.is_shared else 'work.t'}{next(self._numbers)}"
 
     def create_empty(self, name: str, columns: Iterable[tuple[str, Type]]) -> None:
         listed = ", ".join(f"{quoted_name(column)} {type_}" for column, type_ in columns)
-        self.execute(f"CREATE TABLE {quoted_name(name)} ({listed})")
+        self.create(f"{quoted_name(name)} ({listed})")
 
     def create_from(self, name: str, data: object, columns: str = "*") -> None:
         """Copy an Arrow table or a DataFrame. `name` and `columns` are SQL."""
         with _translated():
             self.connection.register("arriving rows", data)
             try:
-                self.connection.execute(f'CREATE TABLE {name} AS SELECT {columns} FROM "arriving rows"')
+                self.create(f'{name} AS SELECT {columns} FROM "arriving rows"')
             finally:
                 self.connection.unregister("arriving rows")
 
