@@ -12,18 +12,27 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 from baremetalisp import Device, OwnerKey
 from baremetalisp.host.backends.qemu import machine
 from benchmarks.harness import Row
-from benchmarks.queries import QUERIES, REPLY_SIZE, jittered_readings
-from benchmarks.store import FUEL, new_device
+from benchmarks.queries import QUERIES, jittered_columns, pairs
+from benchmarks.store import new_device
 
-SHORT, LONG = 10_240, 112_640
-# Counted in this way on release 1.
-RELEASE_1 = dict(zip(QUERIES, (720, 1116, 725, 1366, 7162), strict=True))
+# Both are long enough for sums to be left to the kernels.
+SHORT, LONG = 131_072, 524_288
+REPEATS = 4
+# Counted in this way on release 2, for a plain fold that asks the same.
+RELEASE_2 = {
+    "sum": 230,
+    "count, sum and extremes": 275,
+    "filtered count": 238,
+    "daily maximum": 263,
+    "histogram": 1303,
+}
 
 
 @contextmanager
@@ -53,12 +62,20 @@ def run() -> list[Row]:
     rows = []
     with counting_device(owner) as (device, count):
         for length in (SHORT, LONG):
-            device.append(str(length), jittered_readings(length), decimals=1)
-        for name, query in QUERIES.items():
-            counts = [count()]
+            device.append(f"a{length}", pairs(jittered_columns(length)), decimals=1)
+        for name, before in RELEASE_2.items():
+            used = []
             for length in (SHORT, LONG):
-                device.eval(query.fold.replace('"a"', f'"{length}"'), FUEL, key=owner, reply_size=REPLY_SIZE)
-                counts.append(count())
-            each = ((counts[2] - counts[1]) - (counts[1] - counts[0])) / (LONG - SHORT)
-            rows.append(Row(name, each, "release 1", RELEASE_1[name], "instructions", "at most 0.5"))
+                ask = partial(device.sql, QUERIES[name].replace("FROM a", f"FROM a{length}"), key=owner)
+                ask()
+                # The mean of a few, since the collector runs only now and then.
+                counts = [count()]
+                for _ in range(REPEATS):
+                    ask()
+                    counts.append(count())
+                used.append((counts[-1] - counts[0]) / REPEATS)
+            target = "at most 0.25" if name == "filtered count" else ""
+            rows.append(
+                Row(name, (used[1] - used[0]) / (LONG - SHORT), "release 2", before, "instructions", target)
+            )
     return rows

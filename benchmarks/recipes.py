@@ -4,14 +4,22 @@ This compares times alone, and the tests compare the recipes' answers with panda
 deviation, quantile or correlation, so it works out the sums or the ranks that they are made from.
 """
 
+import random
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
+
+import duckdb
+import numpy as np
 
 from baremetalisp import OwnerKey
 from baremetalisp.libraries.linker.preparing import prepare
 from benchmarks.harness import Row, side_by_side
-from benchmarks.queries import REPLY_SIZE, databases, jittered_readings, rows_from
+from benchmarks.queries import REPLY_SIZE
 from benchmarks.store import new_device
 
 FOLDER = Path(__file__).parents[1] / "examples" / "queries"
@@ -45,6 +53,32 @@ RECIPES = {
     ),
     "outliers": (OUTLIERS, OUTLIERS),
 }
+
+
+def jittered_readings(count: int, seed: int = 0) -> list[tuple[int, int]]:
+    """About one a minute, of a noisy value that sweeps from 0 to 999 and back."""
+    rng = random.Random(seed)
+    times = random.Random(0)
+    return [
+        (1_262_304_000 + 60 * n + times.randrange(7), abs(n % 1920 - 960) + rng.randrange(40))
+        for n in range(count)
+    ]
+
+
+@contextmanager
+def databases(**tables: list[tuple[int, int]]) -> Iterator[dict[str, Any]]:
+    with closing(sqlite3.connect(":memory:")) as lite, duckdb.connect(config={"threads": 1}) as duck:
+        for name, readings in tables.items():
+            lite.execute(f"create table {name} (time integer, value integer)")
+            lite.executemany(f"insert into {name} values (?, ?)", readings)
+            columns = np.array(readings).T.copy()
+            duck.register("columns", {"time": columns[0], "value": columns[1]})
+            duck.execute(f"create table {name} as select * from columns")
+        yield {"SQLite": lite, "DuckDB": duck}
+
+
+def rows_from(database: Any, sql: str) -> list[tuple[Any, ...]]:
+    return list(database.execute(sql).fetchall())
 
 
 def linked(recipe: str, suffix: str) -> str | bytes:
