@@ -11,6 +11,7 @@ from typing import Final
 from baremetalisp.errors import BLispError
 from baremetalisp.host.device import Device
 from baremetalisp.owner.envelope import claimed_fields
+from baremetalisp.owner.rounds import ACTIONS
 
 # A collector that has died must not keep other commands from the device for ever.
 ROUND_SECONDS: Final = 900.0
@@ -43,9 +44,9 @@ class Holding:
         action, nonce = fields.get("action"), fields.get("nonce")
         if not isinstance(nonce, bytes):
             return
-        if action == "open" or (action == "add" and nonce in self._rounds_end):
+        if action == ACTIONS["open"] or (action == ACTIONS["add"] and nonce in self._rounds_end):
             self._rounds_end[nonce] = time.monotonic() + ROUND_SECONDS
-        elif action == "release":
+        elif action == ACTIONS["release"]:
             self._rounds_end.pop(nonce, None)
 
     def close_if_idle(self) -> None:

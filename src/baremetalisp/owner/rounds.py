@@ -10,10 +10,12 @@ from typing import Final
 from baremetalisp.errors import BLispError
 from baremetalisp.owner.envelope import sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
-from baremetalisp.secure.wire.formats import MAX_AGGREGATORS, SHARE_OVERHEAD, STEP_AAD, WORD_BYTES
+from baremetalisp.secure.wire.formats import CHANGE_AAD, MAX_AGGREGATORS, SHARE_OVERHEAD, WORD_BYTES
 
 Relay = Callable[[Mapping[DevicePublicKey, bytes]], Mapping[DevicePublicKey, str | BLispError]]
 """Submits a signed message to each device, and returns the text of its value, or why there is none."""
+
+ACTIONS: Final = {"open": "open-round", "add": "add-shares", "release": "release-round"}
 
 _NONCE_BYTES: Final = 16
 # Well within what brokers carry, and what an emulated board opens within an agent's time limit.
@@ -32,7 +34,9 @@ def in_grant_order(aggregators: Iterable[DevicePublicKey]) -> tuple[DevicePublic
 
 
 def sign_step(action: str, key: OwnerKey, aggregator: DevicePublicKey, fields: Mapping[str, object]) -> bytes:
-    return sign(key.signing, STEP_AAD, {"action": action, "device": aggregator.raw, **fields})
+    """Sign one of `open`, `add` and `release`."""
+    common = {"action": ACTIONS[action], "device": aggregator.raw, "serial": 0}
+    return sign(key.signing, CHANGE_AAD, {**common, **fields})
 
 
 class Aggregation:

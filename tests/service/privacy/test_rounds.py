@@ -254,7 +254,7 @@ def test_a_release_that_fails_cannot_be_tried_again(hub, monkeypatch, trouble):
 
 def test_the_key_is_gone_before_any_noise_is_drawn(hub, monkeypatch):
     rounds, keys, finish = [hub.open()], [], aggregating.finish
-    [[held]] = hub.service.rounds.by_holder.values()
+    [[held]] = hub.service.rounds.values()
     monkeypatch.setattr(aggregating, "finish", lambda *each: keys.append(held.secret) or finish(*each))
     hub.release(rounds)
     assert keys == [b""]

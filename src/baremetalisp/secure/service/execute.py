@@ -6,20 +6,12 @@ from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.program import Evaluation, Printed, evaluate
 from baremetalisp.secure.service.access.anchor import stage_header
-from baremetalisp.secure.service.access.authenticate import (
-    Batch,
-    Change,
-    Job,
-    Role,
-    Step,
-    Update,
-    authenticate,
-)
+from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Update, authenticate
 from baremetalisp.secure.service.access.changes import apply_change
 from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
 from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
-from baremetalisp.secure.service.privacy.rounds import Rounds
+from baremetalisp.secure.service.privacy.rounds import Rounds, take_step
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
 from baremetalisp.secure.service.store.series.rules import checked_form
@@ -54,8 +46,8 @@ def run_signed(state: State, natives: Natives, rounds: Rounds, request: Submit) 
         return run_job(state, natives, signed, request.stamp, patience)
     if isinstance(signed, Update):
         return run_update(state, signed)
-    if isinstance(signed, Step):
-        return Sealed(rounds.answer(state, signed)).encode()
+    if isinstance(signed, Change) and signed.is_step:
+        return Sealed(take_step(state, rounds, signed)).encode()
     store = state.store()
     may_salvage = store.damage != "" and signed.signer.role == Role.RECOVERY
     result = None if may_salvage else store.last_reply(signed.hash)

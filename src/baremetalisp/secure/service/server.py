@@ -69,7 +69,7 @@ class Service:
         self.natives = Natives(offered, len(offered) - len(natives))
         signatures = [NativeSignature(native.name, native.signature) for native in offered]
         self.state = State(platform, signatures, API_TEXT.encode())
-        self.rounds = Rounds()
+        self.rounds: Rounds = {}
 
     def answer(self, message: bytes) -> bytes:
         """Answer one request. Any exception but a fault or a lack of memory stops the service."""

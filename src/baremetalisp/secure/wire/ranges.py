@@ -2,13 +2,7 @@
 
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.limits import MAX_FUEL
-from baremetalisp.secure.wire.formats import (
-    MAX_CLIP,
-    MAX_EPSILON,
-    MAX_REPLY_TIME,
-    MAX_STAMP_BYTES,
-    MAX_VECTOR_LENGTH,
-)
+from baremetalisp.secure.wire.formats import MAX_EPSILON, MAX_REPLY_TIME, MAX_STAMP_BYTES
 from baremetalisp.secure.wire.framing import LARGEST_INTEGER
 from baremetalisp.secure.wire.messages import MAX_NONCE_BYTES, MAX_REPLY_SIZE, MIN_NONCE_BYTES, MIN_REPLY_SIZE
 
@@ -30,11 +24,6 @@ def check_reply_time(milliseconds: int) -> None:
 def check_privacy(epsilon: int, unit: int) -> None:
     check_range("a grant's epsilon in millionths", epsilon, 1, MAX_EPSILON)
     check_range("a grant's unit in seconds", unit, 1, LARGEST_INTEGER)
-
-
-def check_vector(length: int, clip: int) -> None:
-    check_range("the length of a private vector", length, 1, MAX_VECTOR_LENGTH)
-    check_range("the clip", clip, 1, MAX_CLIP)
 
 
 def check_serial(serial: int) -> None:

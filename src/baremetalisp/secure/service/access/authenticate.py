@@ -14,14 +14,7 @@ from baremetalisp.secure.service.access.policy import NO_SERIAL, Account, Policy
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.wire.cose import parse
 from baremetalisp.secure.wire.fields import Fields, bad_payload
-from baremetalisp.secure.wire.formats import (
-    BATCH_AAD,
-    CHANGE_AAD,
-    JOB_AAD,
-    SALVAGE_SOURCE,
-    STEP_AAD,
-    UPDATE_AAD,
-)
+from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, SALVAGE_SOURCE, UPDATE_AAD
 from baremetalisp.secure.wire.hpke import unseal
 from baremetalisp.secure.wire.ranges import (
     check_fuel,
@@ -106,23 +99,17 @@ class Update(Signed):
 
 
 class Change(Signed):
-    """Its other fields depend on `action`, and `changes` reads them."""
+    """Its other fields depend on `action`, and `changes` reads them.
+
+    A step of a round has this form too. It changes nothing that is stored, so its serial is not looked at.
+    """
 
     def __init__(self, state: State, signer: Signer, message_hash: bytes, fields: Fields) -> None:
         fields.blob("device")
         super().__init__(state, signer, message_hash, fields)
         self.serial = read_serial(fields)
         self.action = fields.name("action")
-        self.fields = fields
-
-
-class Step(Signed):
-    """A step of a round, for an aggregator. It changes nothing that is stored, so it needs no serial."""
-
-    def __init__(self, state: State, signer: Signer, message_hash: bytes, fields: Fields) -> None:
-        fields.blob("device")
-        super().__init__(state, signer, message_hash, fields)
-        self.action = fields.name("action")
+        self.is_step = self.action in ("open-round", "add-shares", "release-round")
         self.fields = fields
 
 
@@ -144,7 +131,7 @@ def authenticate(state: State, signed: bytes) -> Signed:
         raise fault(ErrorKind.DENIED, "this device has no owner, so it takes nothing signed")
     message = parse(signed)
     signers = known_signers(state)
-    for aad in [JOB_AAD, BATCH_AAD, CHANGE_AAD, UPDATE_AAD, STEP_AAD]:
+    for aad in [JOB_AAD, BATCH_AAD, CHANGE_AAD, UPDATE_AAD]:
         for signer in signers:
             if message.is_signed_by(signer.account.signing_key, aad):
                 authentic = read_signed(state, signer, sha256(signed), aad, Fields(message.payload))
@@ -185,8 +172,6 @@ def read_signed(state: State, signer: Signer, message_hash: bytes, aad: bytes, f
         return Batch(state, signer, message_hash, fields)
     if aad == CHANGE_AAD:
         return Change(state, signer, message_hash, fields)
-    if aad == STEP_AAD:
-        return Step(state, signer, message_hash, fields)
     return Update(state, signer, message_hash, fields)
 
 

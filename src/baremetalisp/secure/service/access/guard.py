@@ -9,16 +9,7 @@ from baremetalisp.secure.lang.diagnostics import Diagnostic, ErrorKind, Fault, f
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.natives import World
 from baremetalisp.secure.lang.values import Value
-from baremetalisp.secure.service.access.authenticate import (
-    Batch,
-    Change,
-    Job,
-    Role,
-    Signed,
-    Signer,
-    Step,
-    Update,
-)
+from baremetalisp.secure.service.access.authenticate import Batch, Change, Job, Role, Signed, Signer, Update
 from baremetalisp.secure.service.access.policy import (
     NEW_SERIES,
     NO_SERIAL,
@@ -53,7 +44,7 @@ def admit_message(signed: Signed) -> None:
     elif isinstance(signed, Batch):
         if signed.series not in signer.account.appends:
             raise denied("this key may not append to that series", "the owner can use `blisp grant --append`")
-    elif isinstance(signed, Step):
+    elif isinstance(signed, Change) and signed.is_step:
         if not signer.account.aggregates:
             raise denied("this key may not open rounds here", "the owner can use `blisp grant --aggregate`")
     elif isinstance(signed, Change) and signed.action == "transfer":

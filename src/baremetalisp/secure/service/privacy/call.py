@@ -104,16 +104,14 @@ class PrivateCall:
         self.deadline.excuse_delay()
 
     def run_batch(self, first: i64, end: i64) -> None:
-        sizes = self.units.sizes
-        self.allow_for_units(
-            self.deadline, end - first, sum(sizes[first:end]), self.units.largest(first, end)
-        )
+        sizes = self.units.sizes[first:end]
+        self.allow_for_units(self.deadline, len(sizes), sum(sizes), max(sizes, default=0))
         try:
-            for unit in range(first, end):
+            for index, size in enumerate(sizes):
                 if not self.deadline.missed:
-                    clear_room(self.bytes_for(sizes[unit]))
-                    ration_collector(self.collector_work(1, sizes[unit]))
-                    self.run_unit(unit)
+                    clear_room(self.bytes_for(size))
+                    ration_collector(self.collector_work(1, size))
+                    self.run_unit(first + index)
         finally:
             settle_heap()
 
@@ -154,7 +152,9 @@ class PrivateCall:
 
 def own_fuel(units: Units, tally: Tally) -> int:
     """Return our own work for each unit."""
-    return FUEL_PER_UNIT * len(units.series) + FUEL_PER_CELL * tally.cells_per_unit
+    return FUEL_PER_UNIT * len(units.series) + (
+        FUEL_PER_CELL * tally.cells if isinstance(tally, Vector) else 0
+    )
 
 
 def allow_for_noise(deadline: Deadline, tally: Tally) -> None:

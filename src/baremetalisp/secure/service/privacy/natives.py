@@ -15,18 +15,11 @@ from baremetalisp.secure.service.privacy.budget import most_spent
 from baremetalisp.secure.service.privacy.call import FUEL_PER_NOISE, FUEL_PER_READING, PrivateCall, own_fuel
 from baremetalisp.secure.service.privacy.noise import Noise, fresh_seed
 from baremetalisp.secure.service.privacy.shares import Recipients
-from baremetalisp.secure.service.privacy.tally import (
-    MAX_BOUND_BITS,
-    MAX_BUCKETS,
-    Histogram,
-    Sum,
-    Tally,
-    Vector,
-)
+from baremetalisp.secure.service.privacy.tally import Histogram, Sum, Tally, Vector
 from baremetalisp.secure.service.privacy.units import Units
 from baremetalisp.secure.service.timing import require_clock
 from baremetalisp.secure.wire.formats import EPSILON_SCALE, MAX_EPSILON
-from baremetalisp.secure.wire.ranges import check_range, check_vector
+from baremetalisp.secure.wire.ranges import check_range
 
 SHARED_PARAMETERS: Final = "String Int Int Int (Pure (-> ('([Int Int])) Int))"
 VECTOR_PARAMETERS: Final = (
@@ -56,12 +49,7 @@ def private_natives() -> list[Native]:
 def private_sum(context: Context, arguments: list[Value]) -> Value:
     units = whole_units(context, arguments)
     epsilon = millionths(arguments[7])
-    low = as_int(arguments[5])
-    high = as_int(arguments[6])
-    if low > high or max(low.bit_length(), high.bit_length()) > MAX_BOUND_BITS:
-        message = f"low must not be above high, and each may have at most {MAX_BOUND_BITS} bits"
-        raise fault(ErrorKind.NATIVE, message)
-    tally = Sum(low, high, units.count)
+    tally = Sum(as_int(arguments[5]), as_int(arguments[6]), units.count)
     answer(context, plan(context, units, arguments[4], as_int(arguments[3]), 0, tally), epsilon, True)
     return tally.total(0)
 
@@ -69,12 +57,9 @@ def private_sum(context: Context, arguments: list[Value]) -> Value:
 def private_histogram(context: Context, arguments: list[Value]) -> Value:
     units = whole_units(context, arguments)
     epsilon = millionths(arguments[6])
-    buckets = as_int(arguments[5])
-    if buckets < 1 or buckets > MAX_BUCKETS:
-        raise fault(ErrorKind.NATIVE, f"a histogram must have from 1 to {MAX_BUCKETS} buckets")
-    tally = Histogram(buckets)
+    tally = Histogram(as_int(arguments[5]))
     answer(context, plan(context, units, arguments[4], as_int(arguments[3]), 0, tally), epsilon, True)
-    return totals_of(tally, buckets)
+    return totals_of(tally, tally.cells)
 
 
 def private_totals(context: Context, arguments: list[Value]) -> Value:
@@ -133,11 +118,7 @@ def plan_vector(context: Context, arguments: list[Value]) -> tuple[PrivateCall, 
     series = [PrivateSeries(guard, as_str(name)) for name in names]
     since, until = within_grant(grant, as_int(arguments[1])), within_grant(grant, as_int(arguments[2]))
     units = Units(series, since, until, grant.unit)
-    length, clip = as_int(arguments[6]), as_int(arguments[7])
-    check_vector(length, clip)
-    # So that no total needs a large integer, whose room on the heap a later unit could feel.
-    check_range("the clip times the number of units", clip * units.count, 0, 1 << 61)
-    vector = Vector(length, clip, units.count)
+    vector = Vector(as_int(arguments[6]), as_int(arguments[7]), units.count)
     return plan(context, units, arguments[5], as_int(arguments[3]), as_int(arguments[4]), vector), vector
 
 

@@ -4,12 +4,12 @@ Rounds live only in memory, since an older copy of the flash would allow a secon
 them apart from the device's state, so that no native can reach one.
 """
 
-from typing import Final
+from typing import Final, TypeAlias
 
 from baremetalisp.prim.crypto import HASH_BYTES, sha256, wipe, x25519_public
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.program import Printed
-from baremetalisp.secure.service.access.authenticate import Step
+from baremetalisp.secure.service.access.authenticate import Change
 from baremetalisp.secure.service.access.guard import denied
 from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.privacy.call import finish
@@ -20,7 +20,6 @@ from baremetalisp.secure.service.sealing import Seal
 from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.timing import Deadline, require_clock
 from baremetalisp.secure.wire.cose import sign
-from baremetalisp.secure.wire.fields import bad_payload
 from baremetalisp.secure.wire.formats import (
     MAX_AGGREGATORS,
     ROUND_AAD,
@@ -29,7 +28,7 @@ from baremetalisp.secure.wire.formats import (
     WORD_BYTES,
 )
 from baremetalisp.secure.wire.hpke import unseal
-from baremetalisp.secure.wire.ranges import check_privacy, check_vector
+from baremetalisp.secure.wire.ranges import check_privacy
 
 ROUNDS_PER_HOLDER: Final = 4
 LABEL_BYTES: Final = WORD_BYTES + HASH_BYTES  # a share's number, and the hash of the job that made it
@@ -37,21 +36,19 @@ REPLY_OVERHEAD: Final = 512
 
 
 class Round:
-    def __init__(self, state: State, step: Step) -> None:
+    def __init__(self, state: State, step: Change) -> None:
         fields = step.fields
-        fields.allow_only("action device nonce epsilon clip length")
+        fields.allow_only("action device serial nonce epsilon clip length")
         self.epsilon = fields.number("epsilon")
-        self.clip = fields.number("clip")
-        self.length = fields.number("length")
+        self.noise = Vector(fields.number("length"), fields.number("clip"), 0)
         check_privacy(self.epsilon, 1)
-        check_vector(self.length, self.clip)
         require_clock(state.platform, "add noise")
         self.opened_by = step.hash
         self.secret = fresh_seed(state.platform)  # empty once the release has begun
         key = x25519_public(self.secret)
-        payload = round_payload(self.epsilon, self.clip, self.length, step.signer.account, key)
+        payload = round_payload(self.epsilon, self.noise.clip, self.noise.length, step.signer.account, key)
         self.signed = sign(state.store().signing_seed, ROUND_AAD, payload)
-        self.sums = bytearray((self.length + 1) * WORD_BYTES)
+        self.sums = self.noise.words()
         self.companions = b""  # the hashes of all the rounds that its shares are bound to
         self.count = 0
         self.last_number = 0
@@ -82,38 +79,33 @@ class Round:
         """Add the noise to the sums. If that fails they are lost, or a holder could try for less noise."""
         self.close()
         seed = fresh_seed(platform)
-        noise = Vector(self.length, self.clip, 0)
         deadline = Deadline(platform)
         deadline.start()
         deadline.allow_slack()
-        finish(deadline, noise, Noise(seed), self.epsilon)
+        finish(deadline, self.noise, Noise(seed), self.epsilon)
         wipe(seed)
         if deadline.missed:
             raise fault(ErrorKind.TIME, "drawing the noise overran its time, so the round is lost")
-        add_words(self.sums, bytes(noise.words()), 1)
+        add_words(self.sums, bytes(self.noise.words()), 1)
 
 
-class Rounds:
-    """The latest rounds of each holder, under its two keys."""
-
-    def __init__(self) -> None:
-        self.by_holder: dict[bytes, list[Round]] = {}
-
-    def answer(self, state: State, step: Step) -> bytes:
-        """Take a step, and return its result. A refusal is sealed too, so that a collector can trust it."""
-        account = step.signer.account
-        rounds = self.by_holder.setdefault(account.signing_key + account.sealing_key, [])
-        try:
-            if step.action == "open":
-                return result(state, step, open_round(state, step, rounds).signed.hex())
-            return continue_round(state, step, rounds)
-        except Fault as failure:
-            return Seal(state, step.hash, sha256(b""), REPLY_OVERHEAD, account.sealing_key).failure(
-                failure.diagnostic
-            )
+Rounds: TypeAlias = dict[bytes, list[Round]]  # the latest of each holder, under its two keys
 
 
-def open_round(state: State, step: Step, rounds: list[Round]) -> Round:
+def take_step(state: State, every_round: Rounds, step: Change) -> bytes:
+    """Return a step's result. A refusal is sealed too, so that a collector can trust it."""
+    account = step.signer.account
+    rounds = every_round.setdefault(account.signing_key + account.sealing_key, [])
+    try:
+        if step.action == "open-round":
+            return result(state, step, open_round(state, step, rounds).signed.hex())
+        return continue_round(state, step, rounds)
+    except Fault as failure:
+        sealer = Seal(state, step.hash, sha256(b""), REPLY_OVERHEAD, account.sealing_key)
+        return sealer.failure(failure.diagnostic)
+
+
+def open_round(state: State, step: Change, rounds: list[Round]) -> Round:
     for earlier in rounds:
         if earlier.opened_by == step.hash:
             return earlier
@@ -123,8 +115,8 @@ def open_round(state: State, step: Step, rounds: list[Round]) -> Round:
     return rounds[-1]
 
 
-def continue_round(state: State, step: Step, rounds: list[Round]) -> bytes:
-    step.fields.allow_only("action device nonce rounds shares")
+def continue_round(state: State, step: Change, rounds: list[Round]) -> bytes:
+    step.fields.allow_only("action device serial nonce rounds shares")
     companions = step.fields.blob("rounds")
     named = [each for each in rounds if sha256(each.signed) in companions]
     if len(named) != 1 or len(companions) > MAX_AGGREGATORS * HASH_BYTES:
@@ -134,17 +126,15 @@ def continue_round(state: State, step: Step, rounds: list[Round]) -> bytes:
         return chosen.reply
     if len(chosen.secret) == 0:
         raise denied("this round has been released, and takes nothing more")
-    if step.action == "add":
+    if step.action == "add-shares":
         chosen.add(state.platform, companions, step.fields.blob("shares"))
         return result(state, step, f"{chosen.count} {chosen.labels_hash.hex()}")
-    if step.action != "release":
-        raise bad_payload('its "action" is not one that this device knows')
     chosen.release(state.platform)
     chosen.reply = result(state, step, f"{chosen.count} {chosen.labels_hash.hex()} {chosen.sums.hex()}")
     chosen.released_by = step.hash
     return chosen.reply
 
 
-def result(state: State, step: Step, text: str) -> bytes:
+def result(state: State, step: Change, text: str) -> bytes:
     sealer = Seal(state, step.hash, sha256(b""), len(text) + REPLY_OVERHEAD, step.signer.account.sealing_key)
     return sealer.result(sealer.plaintext([Printed(f'"{text}"', "String", 0)], None, 0))

@@ -21,15 +21,10 @@ from baremetalisp.secure.wire.ranges import check_range
 
 def round_payload(epsilon: int, clip: int, length: int, recipient: Account, key: bytes) -> bytes:
     """Return what an aggregator signs: the noise that it will add, and who will get the sum."""
-    return encode_map(
-        [
-            (encode_text("epsilon"), encode_unsigned(epsilon)),
-            (encode_text("clip"), encode_unsigned(clip)),
-            (encode_text("length"), encode_unsigned(length)),
-            (encode_text("recipient"), encode_bytes(recipient.signing_key + recipient.sealing_key)),
-            (encode_text("key"), encode_bytes(key)),
-        ]
-    )
+    numbers = [("epsilon", epsilon), ("clip", clip), ("length", length)]
+    keys = [("recipient", recipient.signing_key + recipient.sealing_key), ("key", key)]
+    entries = [(encode_text(name), encode_unsigned(number)) for name, number in numbers]
+    return encode_map(entries + [(encode_text(name), encode_bytes(value)) for name, value in keys])
 
 
 def add_words(sums: bytearray, words: bytes, sign: i64) -> None:

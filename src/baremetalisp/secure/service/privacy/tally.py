@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from typing import Final
 
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.values import Array, Value
-from baremetalisp.secure.wire.formats import WORD_BYTES
+from baremetalisp.secure.wire.formats import MAX_CLIP, MAX_VECTOR_LENGTH, WORD_BYTES
+from baremetalisp.secure.wire.ranges import check_range
 
 MAX_BOUND_BITS: Final = 256
 MAX_BUCKETS: Final = 65_536
@@ -24,7 +26,6 @@ class Tally(ABC):
         self.sensitivity = sensitivity
         self.width: i64 = largest.bit_length() // 8 + SPARE_BYTES
         self.data = bytearray(cells * self.width)
-        self.cells_per_unit: i64 = 0  # how many a unit may touch, where that is more than one
 
     @abstractmethod
     def count(self, result: Value) -> None:
@@ -44,6 +45,9 @@ class Sum(Tally):
     """It starts as if every unit gave `low`, which is what a failure counts as."""
 
     def __init__(self, low: int, high: int, units: int) -> None:
+        if low > high or max(low.bit_length(), high.bit_length()) > MAX_BOUND_BITS:
+            message = f"low must not be above high, and each may have at most {MAX_BOUND_BITS} bits"
+            raise fault(ErrorKind.NATIVE, message)
         super().__init__(1, high - low, abs(low) + abs(high))
         self.low = low
         self.high = high
@@ -55,7 +59,9 @@ class Sum(Tally):
 
 
 class Histogram(Tally):
-    def __init__(self, buckets: i64) -> None:
+    def __init__(self, buckets: int) -> None:
+        if buckets < 1 or buckets > MAX_BUCKETS:
+            raise fault(ErrorKind.NATIVE, f"a histogram must have from 1 to {MAX_BUCKETS} buckets")
         super().__init__(buckets, 2, 2)
 
     def count(self, result: Value) -> None:
@@ -70,9 +76,12 @@ class Vector(Tally):
     A unit that fails adds `clip` to one more cell instead, so counting those needs no more noise.
     """
 
-    def __init__(self, length: i64, clip: int, units: int) -> None:
+    def __init__(self, length: int, clip: int, units: int) -> None:
+        check_range("the length of a private vector", length, 1, MAX_VECTOR_LENGTH)
+        check_range("the clip", clip, 1, MAX_CLIP)
+        # So that no total needs a large integer, whose room on the heap a later unit could feel.
+        check_range("the clip times the number of units", clip * units, 0, 1 << 61)
         super().__init__(length + 1, 2 * clip, clip)
-        self.cells_per_unit = self.cells
         self.length: i64 = length
         self.clip = clip
         self.add(length, clip * units)

@@ -51,14 +51,8 @@ class Units:
 
     def make_room(self) -> None:
         """Allocate, once, what the largest batch will need."""
-        readings = min(sum(self.sizes), max(BATCH_READINGS, self.largest(0, self.count)))
+        readings = min(sum(self.sizes), max(BATCH_READINGS, max(self.sizes, default=0)))
         self.words = [0] * (readings * WORDS_PER_READING)
-
-    def largest(self, first: i64, end: i64) -> int:
-        most = 0
-        for unit in range(first, end):
-            most = max(most, self.sizes[unit])
-        return most
 
     def batch_end(self, first: i64) -> i64:
         """Return the unit after the batch that begins with `first`."""
