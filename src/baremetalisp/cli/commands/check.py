@@ -42,6 +42,7 @@ def check(
 
     A file with expressions and no export or extern is a request, and is checked against --api.
     With --natives, whatever the compiler refuses in that module is an error too.
+    A private function is tried on made-up units, to see whether its allowance is enough.
     Warnings leave the exit status at 0.
     """
     if surface and (len(files) > 1 or api is not None):
@@ -118,7 +119,12 @@ def _check_file(out: Output, checker: Checker, path: Path, values: dict[str, obj
         return out.failure(failed.error, failed.source, file=str(path))
     except BLispError as error:
         return _report_error(out, error, Source(str(path), ""))
-    return report(out, checker.check(source.text), source)
+    analysis = checker.check(source.text)
+    if analysis.expressions and not analysis.errors:
+        from baremetalisp.tools.private_trial import trial_warnings
+
+        analysis.warnings.extend(trial_warnings(source.text, checker))
+    return report(out, analysis, source)
 
 
 def report(out: Output, analysis: Analysis, source: Source) -> int:
