@@ -28,6 +28,16 @@ def monthly_rows():
     ]
 
 
+def assert_near_the_summers_means(rows):
+    """The noise passes eight half-widths less than once in 10^8 draws."""
+    with SEATTLE.open() as file:
+        summer = [row for row in csv.DictReader(file) if row["date"][5:7] in ("06", "07", "08")]
+    assert [row[0] for row in rows] == [0, 6, 12, 18]
+    for hour, mean, error in rows:
+        temps = [float(row["temp"]) for row in summer if hour <= int(row["date"][11:13]) < hour + 6]
+        assert abs(mean - sum(temps) / len(temps)) < 8 * error < 12
+
+
 def test_the_demo_shows_sql_its_blisp_listing_5_a_sealed_answer_and_a_household(backend):
     shown = succeed("demo", "--backend", backend).out
     totals, relay, warm_days = household_answers()
@@ -38,6 +48,7 @@ def test_the_demo_shows_sql_its_blisp_listing_5_a_sealed_answer_and_a_household(
     assert re.findall(r"^error\[(\w+)", shown, re.M) == ["effect", "effect", "name", "verification", "denied"]
     assert "8759 readings, sum 455713.5, maximum 75.9, 452 above 70\n" in shown
     assert f"monthly totals: {totals}\n" in shown and f"relay on: {relay}\n" in shown
+    assert_near_the_summers_means([list(map(float, line.split())) for line in shown.splitlines()[-6:-2]])
     # The noise has scale 2, so it passes 60 less than once in 10^13 draws.
     assert [abs(int(each) - warm_days) < 60 for each in re.findall(r"noisy answer: (\S+)", shown)] == [
         True
@@ -45,7 +56,8 @@ def test_the_demo_shows_sql_its_blisp_listing_5_a_sealed_answer_and_a_household(
 
 
 def test_the_demo_in_json_has_one_line_for_each_request():
-    table, *lines = succeed("demo", "--json").records
+    table, *lines, study = succeed("demo", "--json").records
+    assert_near_the_summers_means(study["rows"])
     assert table["rows"] == monthly_rows()
     verdicts = [line.get("text") or line["error"] for line in lines]
     totals, relay, _ = household_answers()

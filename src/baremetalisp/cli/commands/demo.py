@@ -1,6 +1,7 @@
 """`blisp demo`: SQL on real readings, the BLisp behind it, the paper's listing 5, and then sharing."""
 
 import tempfile
+from contextlib import ExitStack
 from decimal import Decimal
 from pathlib import Path
 from typing import Final
@@ -72,6 +73,13 @@ STUDY: Final = """\
   (lambda (day) (if (any? (lambda ([_ tenths]) (> tenths 700)) day) 1 0))
   0 1 0.5)"""
 
+FLEET_STUDY: Final = """\
+SELECT hour(time) // 6 * 6 AS from_hour, private_avg(value, 50, 80) AS mean
+FROM temp WHERE time >= '2010-06-01' AND time < '2010-09-01' GROUP BY 1 ORDER BY 1"""
+
+# How many tenths of a degree warmer than Seattle's station each made-up home is.
+HOMES: Final = {"harbour": -20, "hill": -10, "park": 0, "suburb": 10, "centre": 20}
+
 _SHOWN_BYTES: Final = 32
 _DAY: Final = 86_400
 # In milliseconds: enough for a year's readings, on the compiled service and on a slower one.
@@ -96,6 +104,7 @@ def demo(backend: str | None, out: Output) -> None:
             readings = device.read("temp", owner)
         _show_listing_5(out, backend)
         _show_household(out, backend, Path(scratch) / "household", readings)
+        _show_fleet(out, backend, readings)
 
 
 def _show_sql(out: Output, device: Device, owner: OwnerKey) -> None:
@@ -123,10 +132,11 @@ def _show_listing_5(out: Output, backend: str | None) -> None:
 def _show_blisp(out: Output, device: Device, owner: OwnerKey, decimals: int) -> None:
     from baremetalisp.sql.databases import OpenDevice
     from baremetalisp.sql.options import Options
+    from baremetalisp.tools.sql.explanations import laid_out
 
     _heading(out, "\n2. The BLisp behind it")
     _say(out, "The device knows no SQL. The asker's machine compiles it to BLisp, as `--explain` shows for:")
-    _say(out, f"\n    {WARM_HOURS}", OpenDevice(device, owner).explain(WARM_HOURS, Options()).rstrip())
+    _say(out, f"\n    {WARM_HOURS}", laid_out(OpenDevice(device, owner).explain(WARM_HOURS, Options())))
     _say(
         out, "BLisp can be written by hand too. The owner signs this, and the normal world injects it:", QUERY
     )
@@ -210,6 +220,39 @@ def _show_researcher(out: Output, device: Device, owner: OwnerKey) -> None:
         if outcome.error is not None:
             _say(out, "The budget is spent, so the device refuses a third:")
             _show_refusal(out, outcome.error, Source(REQUEST, STUDY))
+
+
+def _show_fleet(out: Output, backend: str | None, readings: list[tuple[int, int]]) -> None:
+    from baremetalisp.sql.engine import run
+    from baremetalisp.sql.options import Options
+    from baremetalisp.sql.private.nearby import NearbyFleet
+
+    _heading(out, "\n5. A researcher and a small fleet")
+    researcher, operator = OwnerKey.generate(), OwnerKey.generate()
+    with ExitStack() as devices:
+        hub = devices.enter_context(Device.start(backend=backend, owner=operator.public))
+        hub.change(Grant(researcher.public, aggregate=True), operator)
+        keys = [hub.public_key]
+        grant = Grant(
+            researcher.public, series="temp", epsilon=1.0, unit=_DAY, min_epsilon=0.1, aggregators=keys
+        )
+        homes = {}
+        for name, warmer in HOMES.items():
+            owner = OwnerKey.generate()
+            homes[name] = devices.enter_context(Device.start(backend=backend, owner=owner.public))
+            homes[name].append("temp", [(time, tenths + warmer) for time, tenths in readings], decimals=1)
+            homes[name].change(grant, owner)
+        _say(
+            out,
+            f"{len(HOMES)} made-up homes have those readings, each up to 2 °F warmer or colder."
+            "\nTheir owners grant ε = 1 for each day, and name an aggregator, which sums the homes' sealed"
+            "\nshares and adds the noise once. Whoever has its key could read raw readings, so a real fleet"
+            "\nnames two. The researcher asks for the summer's daily profile:",
+            FLEET_STUDY,
+        )
+        options = Options(epsilon=1.0, aggregators=keys)
+        show_table(out, run(FLEET_STUDY, NearbyFleet(homes, [hub], researcher), options))
+        _say(out, "\nEach true mean lies within mean_error of the answer, 95 times in 100.")
 
 
 def _only_answer(device: Device, job: bytes, key: OwnerKey | None) -> Answer:
