@@ -21,6 +21,9 @@ from support.errors import refused
 from baremetalisp import BLispError, DevicePublicKey, OwnerKey
 from baremetalisp.owner import Configure, Grant, open_result, sign_job, sign_update, verify_token
 from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.sql.engine import run
+from baremetalisp.sql.options import Options
+from baremetalisp.sql.private.nearby import NearbyFleet
 from baremetalisp.toolchain.optee import build_application
 from emulation.optee import dev_kit
 
@@ -167,6 +170,20 @@ def test_a_private_holder_gets_a_noisy_answer_until_the_budget_is_spent(board):
         assert device.run(hours, key=holder).error.kind == "denied"
         granted = verify_token(device.attest(NONCE), board.key, NONCE).sharing.grants
     assert (holder.public.fingerprint, 30, False) in [(g.holder, g.epsilon, g.suspended) for g in granted]
+
+
+def test_a_private_statement_is_shared_and_aggregated_on_the_board(board):
+    holder, day = OwnerKey.generate(), seattle()[:24]
+    statement = (
+        "SELECT private_avg(value, 0, 100) FROM temp WHERE time >= '2010-01-01' AND time < '2010-01-02'"
+    )
+    with board.guest.device() as device:
+        terms = {"epsilon": 10**6, "unit": 86400, "aggregators": [board.key], "aggregate": True}
+        device.change(Grant(holder.public, series="temp", **terms), OWNER)
+        for keys in ([board.key], []):
+            fleet = NearbyFleet({"board": device}, [device], holder)
+            [(mean, _)] = run(statement, fleet, Options(epsilon=10**5, aggregators=keys)).rows
+            assert mean == pytest.approx(sum(tenths for _, tenths in day) / 240, abs=0.05)
 
 
 def test_killing_the_supplicant_in_mid_append_loses_nothing_acknowledged(board):
