@@ -10,6 +10,7 @@ from support.store.stores import (
     append,
     fill,
     flash_of,
+    merged,
     new_store,
     open_on,
     readings_of,
@@ -17,9 +18,11 @@ from support.store.stores import (
     room_of,
     rows,
     sample,
+    windows_of,
 )
 
 from baremetalisp.secure.lang.diagnostics import Fault
+from baremetalisp.secure.service.store.series.deletion import Period
 from baremetalisp.secure.service.store.series.rules import AFTER_LATEST, EARLIEST, Form
 
 
@@ -112,6 +115,26 @@ def traffic_of(steps, capacity, seed):
 def test_stores_that_differ_only_in_earlier_readings_have_the_same_traffic(steps, capacity):
     """Through merging, rolling, reclaiming and a full store."""
     assert traffic_of(steps, capacity, seed=1) == traffic_of(steps, capacity, seed=2)
+
+
+def test_summaries_rollups_deletes_and_merges_show_nothing_of_the_values():
+    def traffic(value):
+        flash = NorFlash(2048, 24)
+        store = new_store(flash)
+        store.set_rollup("sensor", 600)
+        store.set_retention("sensor", 20_000)
+        store.commit()
+        flash.traffic = []
+        for start in range(0, 1200, 20):
+            store.appender.stage_hidden(
+                "sensor", Form(0, 0), rows((60 * n, value()) for n in range(start, start + 20))
+            )
+            store.delete("sensor", Period(60 * (start - 50), 60 * (start - 48), 1))
+            store.commit()
+        return len(merged(store, ["sensor"])), len(windows_of(store, "sensor")), room_of(store), flash.traffic
+
+    chance = random.Random(0)
+    assert traffic(lambda: 0) == traffic(lambda: any_word(chance))
 
 
 def test_the_comparison_would_notice_readings_that_took_different_room():
