@@ -6,8 +6,9 @@ answer is compared with DuckDB's. A ratio of at most 1 means that we are as fast
 
 import math
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import count
 from statistics import geometric_mean
@@ -26,7 +27,7 @@ from benchmarks.store import FUEL, MILLION, new_device
 
 REPLY_SIZE = 65_536
 START = 1_262_304_000
-READINGS_PER_LIVE_APPEND = 12
+READINGS_PER_LIVE_APPEND = 60
 
 QUERIES = {
     "sum": "SELECT sum(value) FROM a",
@@ -124,6 +125,11 @@ def append_live(device: Device, series: str, readings: Readings) -> None:
         device.append(series, readings[start : start + READINGS_PER_LIVE_APPEND], decimals=1)
 
 
+def in_memory_if_possible() -> AbstractContextManager[object]:
+    """So many commits would spend minutes waiting for a disk. Reads come from memory either way."""
+    return patch.object(tempfile, "tempdir", "/dev/shm" if os.path.isdir("/dev/shm") else None)
+
+
 @contextmanager
 def without_aes_instructions() -> Iterator[None]:
     with patch.dict(os.environ, BLISP_NO_AES="1"):
@@ -153,7 +159,7 @@ def run() -> Iterator[Row]:
             yield from every_query("", asking(device, owner), peer)
             yield from every_query("never asked before: ", asking(device, owner), peer, is_new=True)
             yield from one_liners(device, owner)
-        with new_device("native", owner) as device:
+        with in_memory_if_possible(), new_device("native", owner) as device:
             for name, each in readings.items():
                 append_live(device, name, each)
             yield from every_query("appended live: ", asking(device, owner), peer)
