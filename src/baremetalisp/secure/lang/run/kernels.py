@@ -8,9 +8,8 @@ from typing import Final
 
 from baremetalisp.prim.integers import i64, is_small
 from baremetalisp.prim.packing import load, select, summarise
-from baremetalisp.secure.lang.bytecode import ADD, MULTIPLY
 from baremetalisp.secure.lang.meter import Meter
-from baremetalisp.secure.lang.run.arithmetic import OUT_OF_LINE_FUEL, calculate, words
+from baremetalisp.secure.lang.run.arithmetic import OUT_OF_LINE_FUEL, admitted, multiply, words
 from baremetalisp.secure.lang.values import Array, Record2, Record4, Shape, Value
 
 ITEMS_PER_FUEL: Final = 2
@@ -52,16 +51,10 @@ def array_summary(array: Value, meter: Meter) -> Value:
         for item in items:
             if not is_small(item):
                 assert isinstance(item, int)
-                numbers[0] = plus(numbers[0], item, meter)
+                meter.charge(2 * (OUT_OF_LINE_FUEL + words(numbers[3]) + words(item)))
+                numbers[0] += item
                 numbers[1] = item if count == 0 else min(numbers[1], item)
                 numbers[2] = item if count == 0 else max(numbers[2], item)
-                numbers[3] = plus(numbers[3], calculate(MULTIPLY, item, item, meter), meter)
+                numbers[3] = admitted(numbers[3] + multiply(item, item, meter))
                 count += 1
     return Record4(QUADRUPLE, numbers[0], numbers[1], numbers[2], numbers[3])
-
-
-def plus(total: int, more: Value, meter: Meter) -> int:
-    assert isinstance(more, int)
-    result = calculate(ADD, total, more, meter)
-    assert isinstance(result, int)
-    return result
