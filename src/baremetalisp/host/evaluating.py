@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from baremetalisp.errors import BLispError
@@ -72,4 +73,5 @@ def infer_types(client: Client, source: object, values: Mapping[str, object] | N
 
 
 def _prepared(client: Client, source: object, values: Mapping[str, object] | None) -> arguments.Prepared:
-    return arguments.prepared_request(source, values, lambda name: name in client.names())
+    names = cache(client.names)  # The linker may ask about several names, or about none.
+    return arguments.prepared_request(source, values, lambda name: name in names())
