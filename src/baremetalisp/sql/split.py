@@ -7,8 +7,10 @@ to be shown, or with `fetch`.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Final, NamedTuple
 
+from baremetalisp.sql.bounds import Bounds
+from baremetalisp.sql.catalog import DeviceFacts
 from baremetalisp.sql.errors import Place, Unsupported, unsupported
 from baremetalisp.sql.expressions import Call, Column, Reduction, walk
 from baremetalisp.sql.plan import (
@@ -33,7 +35,8 @@ from baremetalisp.sql.plan import (
 from baremetalisp.sql.primitives import in_primitives
 from baremetalisp.sql.properties import comparisons, device_columns, is_readings
 
-_ONLY_ON_A_DEVICE = {"counter_rise": "increase", "peak_frequency": "peak_frequency"}
+_FEW_GROUPS: Final = 50_000
+_ONLY_ON_A_DEVICE: Final = {"counter_rise": "increase", "peak_frequency": "peak_frequency"}
 
 
 class Placed(NamedTuple):
@@ -72,6 +75,8 @@ class Splitter:
         ]
         has_all_here = not self.is_fleet and not any(map(reads_series, inputs(plan)))
         if (is_shown and only_sorts) or not (has_all_here or any(each.on_device for each in below)):
+            return self._on_collector(plan, below, None)
+        if isinstance(plan, Join) and not self.wholly and _are_few_groups(below):
             return self._on_collector(plan, below, None)
         try:
             return self._on_devices(plan, below)
@@ -182,6 +187,14 @@ class Splitter:
 
 def _after_leaving(plan: Plan) -> Unsupported:
     return unsupported("work on readings that have left their devices", _place_of(plan))
+
+
+def _are_few_groups(sides: list[Placed]) -> bool:
+    """Whether a join is of the collector's rows with groups that the query bounds. Those are better sent."""
+    on_device = [side.plan for side in sides if side.on_device]
+    if len(on_device) != 1 or any(is_readings(side.plan) for side in sides):
+        return False
+    return Bounds(DeviceFacts(), lambda ship: _FEW_GROUPS + 1).rows(on_device[0]).by_query <= _FEW_GROUPS
 
 
 def _weight(side: Placed) -> int:

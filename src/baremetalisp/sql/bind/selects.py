@@ -193,7 +193,9 @@ class Select:
         if not isinstance(expression, Over):
             return expression
         if expression not in self._windows:
-            column = self._windows[expression] = Column(expression.call.name, expression.type)
+            column = self._windows[expression] = Column(
+                self._name_of(expression) or expression.call.name, expression.type
+            )
             calls = ((column, expression.call),)
             self._plan = Window(self._plan, calls, expression.partition, expression.order, expression.frame)
         return self._windows[expression]

@@ -56,21 +56,42 @@
         ([_ newest-first] (fold extend [0 Nil] runs)))
     (list->array (reverse newest-first))))
 
-; The latest row's group is kept out of the map, since the next row is likely to share it.
-(data (SqlGroups k s) SqlNoGroups (SqlGroups k s (Map k s)))
+; The latest row's group is kept apart from the others, since the next row is likely to share it.
+(data (SqlGroups k s) SqlNoGroups (SqlGroups k s (SqlOthers k s)))
+
+; For as long as keys only rise, as those of times do, a list serves. It is quicker than a map, and smaller.
+; This stands after SqlGroups, since a name belongs to the last `data` that has it.
+(data (SqlOthers k s) (SqlEarlier '([k s])) (SqlMapped (Map k s)))
 
 ; A group's state, and the other groups.
-(defun sql-enter (key first groups) (Pure (-> (k s (SqlGroups k s)) [s (Map k s)]))
+(defun sql-enter (key first groups) (Pure (-> (k s (SqlGroups k s)) [s (SqlOthers k s)]))
   (match groups
     ((SqlGroups latest state others)
-      (if (= key latest)
-        [state others]
-        [(unwrap-or (map-get key others) first) (map-put latest state others)]))
-    (SqlNoGroups [first EmptyMap])))
+      (if (= key latest) [state others] (sql-leave latest state others key first)))
+    (SqlNoGroups [first (SqlEarlier Nil)])))
+
+(defun sql-leave (latest state others key first) (Pure (-> (k s (SqlOthers k s) k s) [s (SqlOthers k s)]))
+  (match others
+    ((SqlMapped all) [(unwrap-or (map-get key all) first) (SqlMapped (map-put latest state all))])
+    ((SqlEarlier newest-first)
+      (if (> key latest)
+        [first (SqlEarlier (Cons [latest state] newest-first))]
+        (let ((entries (list->array newest-first)))
+          (sql-leave latest state (SqlMapped (sql-map-of entries 0 (array-length entries))) key first))))))
+
+; A balanced map of some entries whose keys fall. It leaves none of the garbage that inserting them would.
+(defun sql-map-of (entries from until) (Pure (-> ((Array [k s]) Int Int) (Map k s)))
+  (if (= from until)
+    EmptyMap
+    (let ((middle (/ (+ from until) 2))
+          (larger-half (sql-map-of entries from middle))
+          (height (match larger-half ((MapNode below _ _ _) (+ below 1)) (EmptyMap 1))))
+      (MapNode height (sql-map-of entries (+ middle 1) until) (array-at middle entries) larger-half))))
 
 (defun sql-groups (groups) (Pure (-> ((SqlGroups k s)) '([k s])))
   (match groups
-    ((SqlGroups latest state others) (map->list (map-put latest state others)))
+    ((SqlGroups latest state (SqlMapped all)) (map->list (map-put latest state all)))
+    ((SqlGroups latest state (SqlEarlier newest-first)) (reverse (Cons [latest state] newest-first)))
     (SqlNoGroups Nil)))
 
 ; Rows with equal keys stay in the order in which they came.
