@@ -1,6 +1,8 @@
 SELECT *, -value, value + 1, value * 1.5, value / 3, value // 2, value % 0.7, value ^ 2, abs(value), sign(value) FROM temp;
 SELECT round(value), round(value / 7, 2), round(value, -1), floor(value), ceil(value), trunc(value), value::INT,
        value::DECIMAL(9, 2), value::BOOLEAN, (value * 10)::BIGINT % 7, TRY_CAST(value * 10 AS TINYINT) FROM temp;
+-- 9.35 is just below that, and 0.125 is exactly that.
+SELECT round(value, 1), round(value, 2), round(-value, 2), round(value * 1e4, -1), trunc(value, 2) FROM "use";
 SELECT sqrt(value), ln(value), log(value), log2(value), exp(value), pow(value, 1.5), pow(2, value), cbrt(value),
        sin(value), atan(value), asin(value / 30), degrees(value), isnan(value / value), isinf(1 / value) FROM temp;
 SELECT hour(time) * 0.25, hour(time) / 4, hour(time) // 4, round(hour(time) * 0.25, 1), (hour(time) * 0.25)::INT,

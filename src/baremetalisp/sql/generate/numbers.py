@@ -129,6 +129,9 @@ def _inexact(name: str, values: list[Value]) -> Value | None:
 def _to_digits(name: str, value: Value, digits: Value) -> Value | None:
     if digits.type.kind is not Kind.INTEGER or digits.constant is None or abs(digits.constant) > 22:
         return None
+    if name == "round":
+        times, per = (10**digits.constant, 1) if digits.constant >= 0 else (1, 10**-digits.constant)
+        return Value(f"(sql-round-to {times} {per} {value.code})", DOUBLE, wild=value.wild)
     there, back = ("sql-multiply", "sql-divide") if digits.constant >= 0 else ("sql-divide", "sql-multiply")
     unit = f"1.0e{abs(digits.constant)}"
     return Value(f"({back} ({_WHOLE[name]} ({there} {value.code} {unit})) {unit})", DOUBLE, wild=value.wild)

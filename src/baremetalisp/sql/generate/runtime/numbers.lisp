@@ -70,6 +70,18 @@
   (let ((whole (sql-truncate x)))
     (cond ((< (abs (- x whole)) 0.5) whole) ((< x 0.0) (- whole 1.0)) (else (+ whole 1.0)))))
 
+; To a multiple of per/times. Scaling can make a half of what is just short of one, as of 9.35, so a half is
+; decided in whole numbers: any Float that gets there is a multiple of 2^-130.
+(defun sql-round-to (times per x) (Pure (-> (Int Int Float) Float))
+  (if (>= (abs x) (/ (* 4503599627370496.0 (float per)) (float times)))
+    x
+    (let ((scaled (/ (* x (float times)) (float per)))
+          (shift 0x400000000000000000000000000000000)
+          (whole (if (= (abs (- scaled (sql-truncate scaled))) 0.5)
+                   (sql-whole (sql-round-ratio (* (round (* x (float shift))) times) (* shift per)) x)
+                   (sql-round scaled))))
+      (/ (* whole (float per)) (float times)))))
+
 (defun sql-sign (x) (Pure (-> (Float) Int))
   (cond ((|| (= x 0.0) (= x (sql-nan))) 0) ((< x 0.0) -1) (else 1)))
 
