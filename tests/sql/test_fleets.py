@@ -115,3 +115,5 @@ def test_through_a_broker_a_silent_device_is_named(world, tmp_path):
         with pytest.raises(BLispError, match="c: no answer") as raised:
             run(STATISTICS, FleetTarget(fleet, timeout=3))
         assert "--partial" in raised.value.hint
+        deleted = run("DELETE FROM temp WHERE time < '2030-01-01'", FleetTarget(present))
+        assert deleted.rows == [(len(world.readings["a"]["temp"].pairs),)]

@@ -15,12 +15,11 @@ from baremetalisp.sql.errors import FETCH_HINT, Unsupported, error, located, uns
 from baremetalisp.sql.explain import question_explanation
 from baremetalisp.sql.generate.program import Slice, answer_template
 from baremetalisp.sql.generate.scans import Dialect
-from baremetalisp.sql.jobs import Jobs, Rows
+from baremetalisp.sql.jobs import Jobs, rows_to_ship
 from baremetalisp.sql.options import Options
 from baremetalisp.sql.paging import UNBOUNDED_REPLY, envelope_for
 from baremetalisp.sql.parse import one_statement
-from baremetalisp.sql.plan import Gather, Query, Ship
-from baremetalisp.sql.render import Renderer
+from baremetalisp.sql.plan import Gather, Query
 from baremetalisp.sql.replies import Many, Maybe, read
 from baremetalisp.sql.result import Table
 from baremetalisp.sql.workbench import Workbench
@@ -74,12 +73,7 @@ def _question(statement: Statement, query: Query, device_name: str | None) -> Qu
     options, catalog, gather = statement.options, statement.catalog, query.plan
     assert isinstance(gather, Gather)
 
-    def shipped(ship: Ship) -> Rows:
-        return statement.bench.held_rows(
-            Renderer(str).query(ship.input), [each.type for each in ship.columns]
-        )
-
-    jobs = Jobs(gather, statement, shipped)
+    jobs = Jobs(gather, statement, lambda ship: rows_to_ship(ship, statement.bench))
     facts = next(iter(catalog.devices.values()))
     name = device_name or (next(iter(catalog.devices)) if len(catalog.devices) == 1 else "")
     columns = [(each, type_.name) for each, type_ in zip(query.names, query.types, strict=True)]

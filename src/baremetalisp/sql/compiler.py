@@ -32,6 +32,8 @@ from baremetalisp.sql.workbench import Workbench, functions
 
 # They name tables in strings, where we would not see that readings are needed.
 _HIDING_TABLES: Final = ("query", "query_table")
+# What pandas gives, by the start of its name, and the type that a device can hold in its place.
+_PLAINER_TYPES: Final = {"TIMESTAMP_": "TIMESTAMP", "ENUM": "VARCHAR"}
 _ABOUT_ALL_TABLES: Final = (
     "show",
     "information_schema",
@@ -150,10 +152,9 @@ class Statement:
         table = quoted_name(name)
         self.bench.create_from(table, data)
         for column, type_ in self.bench.describe(table):
-            if plain := {"TIMESTAMP_": "TIMESTAMP", "ENUM": "VARCHAR"}.get(
-                type_.name[:4] if type_.name[:4] == "ENUM" else type_.name[:10]
-            ):
-                self.bench.execute(f"ALTER TABLE {table} ALTER {quoted_name(column)} TYPE {plain}")
+            for start, plain in _PLAINER_TYPES.items():
+                if type_.name.startswith(start) and type_.name[-1] != "]":
+                    self.bench.execute(f"ALTER TABLE {table} ALTER {quoted_name(column)} TYPE {plain}")
         self.own_tables[folded(name)] = name
 
     def described(self, text: str | None = None) -> list[tuple[str, Type]]:

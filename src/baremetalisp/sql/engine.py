@@ -193,7 +193,9 @@ def _delete(statement: Statement, target: Target, collector: Collector) -> Table
                     raise reply
                 removed += read(reply, Count())
             except BLispError as failure:
-                collector.left_out[name] = failure
+                is_old = '"action" is not one that this device knows' in failure.message
+                too_old = BLispError("denied", "the device is too old to delete readings", hint="upgrade it")
+                collector.left_out[name] = too_old if is_old else failure
     try:
         collector.check()
     except BLispError as failure:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 from baremetalisp.sql.compiler import Statement
 from baremetalisp.sql.expressions import Column, Expression, Literal, Subquery
-from baremetalisp.sql.jobs import Jobs, Rows
+from baremetalisp.sql.jobs import Jobs, Rows, rows_to_ship
 from baremetalisp.sql.plan import (
     Aggregate,
     Filter,
@@ -104,11 +104,7 @@ def explanation(query: Query, statement: Statement) -> str:
     lines = ["On the collector:", f"  Show {', '.join(query.names)}", *printer.lines(query.plan, 2)]
 
     def shipped(ship: Ship) -> Rows:
-        if reads_series(ship):
-            return []
-        return statement.bench.held_rows(
-            Renderer(str).query(ship.input), [each.type for each in ship.columns]
-        )
+        return [] if reads_series(ship) else rows_to_ship(ship, statement.bench)
 
     gathers = [node for node in nodes(query.plan) if isinstance(node, Gather)]
     for gather in reversed(gathers):

@@ -13,7 +13,7 @@ from baremetalisp.sql.compiler import Statement
 from baremetalisp.sql.datatypes import Kind
 from baremetalisp.sql.errors import FETCH_HINT
 from baremetalisp.sql.expressions import Column
-from baremetalisp.sql.jobs import Errand, Jobs, Overflow, Rows, outdated
+from baremetalisp.sql.jobs import Errand, Jobs, Overflow, Rows, outdated, rows_to_ship
 from baremetalisp.sql.plan import Gather, Plan, Query, Ship
 from baremetalisp.sql.render import Renderer
 from baremetalisp.sql.result import Held, Table
@@ -74,8 +74,7 @@ class Collector:
         return jobs
 
     def _shipped(self, ship: Ship) -> Rows:
-        query = Renderer(self._gathered).query(ship.input)
-        return self._statement.bench.held_rows(query, [column.type for column in ship.columns])
+        return rows_to_ship(ship, self._statement.bench, self._gathered)
 
     def _gathered(self, gather: Plan) -> str:
         assert isinstance(gather, Gather)

@@ -24,12 +24,16 @@ from baremetalisp.sql.paging import (
     lay_out,
     with_page,
 )
-from baremetalisp.sql.plan import Aggregate, Gather, Local, Scan, Ship, nodes, reads_series
+from baremetalisp.sql.plan import Aggregate, Gather, Local, Plan, Scan, Ship, nodes, reads_series
 from baremetalisp.sql.properties import device_columns
+from baremetalisp.sql.render import Renderer
 from baremetalisp.sql.replies import Count, Many, read
 from baremetalisp.sql.rewrite import sweeps
+from baremetalisp.sql.workbench import Workbench
 
 Rows = Sequence[tuple[Any, ...]]
+
+_MOST_SHIPPED: Final = 2_000_000
 
 _MOST_LAYOUTS: Final = 256
 
@@ -73,9 +77,8 @@ class Jobs:
         self._plans: dict[tuple[object, ...], tuple[Layout, int]] = {}
         # The collector knows whose reply it has opened, so no device says its own name.
         self._implied = set() if gather.merged else device_columns(gather.input)
-        texts = {
-            each for rows in self._cargo.values() for row in rows for each in row if isinstance(each, str)
-        }
+        own_rows = [row for ship in ships if not reads_series(ship) for row in self._cargo[id(ship)]]
+        texts = {each for row in own_rows for each in row if isinstance(each, str)}
         self.widths = Widths.of(gather.input, [*texts, *statement.catalog.devices])
 
     def setting(self, dialect: Dialect) -> Setting:
@@ -175,6 +178,16 @@ class Jobs:
         """Return a device's groups, with a state for each call where several shared one."""
         slots = self.template(errand.dialect, errand.layout.by_position).slots
         return [(*row[:-1], [row[-1][slot] for slot in slots]) for row in errand.rows]
+
+
+def rows_to_ship(ship: Ship, bench: Workbench, gathered: Callable[[Plan], str] = str) -> Rows:
+    """Run a Ship's input. `gathered` gives a table for each Gather in it."""
+    query = f"{Renderer(gathered).query(ship.input)} LIMIT {_MOST_SHIPPED + 1}"
+    rows = bench.held_rows(query, [column.type for column in ship.columns])
+    if len(rows) > _MOST_SHIPPED:
+        message = f"a table that is joined with readings has more than {_MOST_SHIPPED:,} rows"
+        raise BLispError("size", message, hint="select fewer of them in a subquery")
+    return rows
 
 
 def outdated(export: str) -> BLispError:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import count
@@ -178,12 +179,16 @@ class FleetTarget(Target):
     def delete(
         self, series: str, since: Decimal | None, until: Decimal | None
     ) -> dict[str, str | BLispError]:
-        progress = self._counter("deleting", len(self._fleet.devices))
-        run = self._fleet.delete(series, since=since, until=until, timeout=self._timeout, progress=progress)
+        # A device that lacks the series could only refuse, unsigned, and would be waited for.
+        holders = copy(self._fleet)
+        devices = self.catalog().devices
+        holders.devices = {
+            name: self._fleet.devices[name] for name in devices if series in devices[name].series
+        }
+        progress = self._counter("deleting", len(holders.devices))
+        run = holders.delete(series, since=since, until=until, timeout=self._timeout, progress=progress)
         return {
-            name: "0"
-            if lacks_series(answer.error, series)
-            else answer.error or "".join(each.text for each in answer.results[-1:])
+            name: answer.error or "".join(each.text for each in answer.results[-1:])
             for name, answer in run.answers.items()
         }
 
