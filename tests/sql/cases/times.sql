@@ -23,6 +23,10 @@ SELECT hour(time + INTERVAL 200 YEAR), hour(time - INTERVAL 80 YEAR), day(time -
 SELECT time + INTERVAL 1.5 DAY, time + INTERVAL 1.5 SECOND, time + '1 day', extract(dow FROM time),
        (time - DATE '2024-03-01') / 7, (time - DATE '2024-03-01') * 1.5, time + (time - DATE '2024-03-01') / 2,
        date_diff('second', '2024-01-01', time) FROM temp;
+-- In Havana, midnight comes twice. The second time is before 1970, and between two milliseconds.
+SELECT time_bucket(INTERVAL 1 DAY, time + (TIMESTAMPTZ '2024-11-03 04:30Z' - time), 'America/Havana'),
+       time_bucket(INTERVAL 1 DAY, date_trunc('day', time) + INTERVAL 330 MINUTE, 'America/Havana'),
+       epoch_ms(time - INTERVAL 60 YEAR + to_microseconds(minute(time) * 17)) FROM temp;
 SELECT count(*) FROM amp WHERE time > '2024-03-31' AND time <= '2024-10-27 02:30:00.25+01';
 SELECT count(*) FROM temp WHERE time::DATE = '2024-03-31' OR date_trunc('month', time) = '2024-10-01';
 SELECT count(*) FROM temp WHERE year(time) = 2023 AND time - INTERVAL 1 HOUR < DATE '2024-01-01';

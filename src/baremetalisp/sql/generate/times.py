@@ -187,7 +187,8 @@ class Times:
             return Value(f"(/ (float {count}) 1.0e6)", type_) if type_ == DOUBLE else None
         if part in ("epoch_us", "epoch_ms", "epoch_ns"):
             return Value(
-                {"us": count, "ms": f"(/ {count} 1000)", "ns": f"(* {count} 1000)"}[part[-2:]], type_
+                {"us": count, "ms": f"(sql-round-ratio {count} 1000)", "ns": f"(* {count} 1000)"}[part[-2:]],
+                type_,
             )
         if part in _OF_THE_CLOCK:
             unit, around = _OF_THE_CLOCK[part]
@@ -240,6 +241,8 @@ class Times:
             or (months and (days or microseconds))
         ):
             return None
+        if is_zoned and not microseconds and not times.is_steady:
+            return Value(f"(sql-zoned-bucket {times._table()} {months} {days} {value.code})", value.type)
         if months:
             code = f"(* (sql-month-bucket {months} {times._day(value)}) {DAY})"
             return times.from_local(code, value.type) if third is None or is_zoned else None

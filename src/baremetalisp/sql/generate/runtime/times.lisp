@@ -132,6 +132,18 @@
 (defun sql-month-bucket (months day) (Pure (-> (Int Int) Int))
   (sql-first-of-month (sql-bucket months 24000 (sql-month-number day))))
 
+; The start of a run of months, or else of days, on a zone's clock. Where midnight comes twice, DuckDB
+; starts the day at the one with the offset of January 2000, and a month at the later.
+(defun sql-zoned-bucket (zone months days time)
+  (Pure (-> ([(Array Int) (Array Int) (Array Int)] Int Int Int) Int))
+  (let ((start-by (lambda (day)
+                    (if (> months 0)
+                      (sql-instant zone (* (sql-month-bucket months day) 86400000000))
+                      (sql-add-days zone (sql-instant zone 946857600000000) (sql-bucket days 0 (- day 10959))))))
+        (today (sql-floor-ratio (sql-local zone time) 86400000000))
+        (start (start-by today)))
+    (if (> start time) (start-by (- today 1)) start)))
+
 ; Days count from 1970, and months from January of the year 0. Within the arithmetic a year starts
 ; in March, which puts the leap day last, and 400 years have 146,097 days.
 (defun sql-first-of-month (month) (Pure (-> (Int) Int))
