@@ -32,6 +32,16 @@ def backend(request):
 
 
 @pytest.fixture(scope="session")
+def proofs(tmp_path_factory):
+    """A folder in which Coq has checked proofs/."""
+    from support.proving.soundness import build
+
+    folder = tmp_path_factory.mktemp("proofs")
+    build(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
 def device(backend):
     """A shared throw-away device with the built-in API, for tests that change nothing on it."""
     from baremetalisp import Device

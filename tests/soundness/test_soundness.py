@@ -1,20 +1,24 @@
 """The theorems of proofs/, and their ties to the real checker and VM. See docs/audit/soundness.md."""
 
-import inspect
 import re
-import textwrap
 from collections import Counter
+from functools import partial
 
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from support.language.conformance import BAD_APIS, SUITES
+from support.language.generated import request as optimisers_request
 from support.language.programs import typed_programs
 from support.language.rules import API, RULES
-from support.proving.soundness import PROOFS, Case, ask, mutants, verdicts
+from support.proving.planting import plant
+from support.proving.soundness import PROOFS, Case, ask, mutants, observations_on, verdicts
 
+from baremetalisp import Device
+from baremetalisp.libraries.linker import units
 from baremetalisp.libraries.linker.linking import link
 from baremetalisp.libraries.linker.units import FOLDER, library
 from baremetalisp.libraries.program import File
+from baremetalisp.secure.lang.check.declarations import Declarer
 from baremetalisp.secure.lang.check.inference import Inference
 from baremetalisp.secure.lang.check.module import Module
 from baremetalisp.secure.lang.check.patterns import Decider
@@ -106,7 +110,18 @@ def test_coq_accepts_what_the_real_checker_does_and_computes_what_the_vm_does(pr
     assert counts["Agrees"] >= at_least
 
 
-def test_coq_accepts_the_built_in_api_and_every_function_of_the_libraries(proofs):
+@pytest.mark.secrecy
+def test_coq_computes_what_the_compiled_vm_does_on_requests_that_give_the_optimiser_work(proofs):
+    cases = [Case("", optimisers_request(seed, floats=seed % 3 == 0)) for seed in range(30)]
+    with Device.start(backend="native") as device:
+        found = verdicts(proofs, cases, observe=partial(observations_on, device))
+    assert (refused(found), differing(found)) == ([], [])
+    assert Counter(verdict.run for verdict in found.values())["Agrees"] >= 20
+
+
+def test_coq_accepts_the_built_in_api_and_every_function_of_the_libraries(proofs, monkeypatch):
+    # Some are for the linker alone, and cannot otherwise be imported.
+    monkeypatch.setattr(units, "LIBRARIES", [path.stem for path in FOLDER.glob("*.lisp")])
     cases = [Case(API_TEXT, "[]")]
     for path in sorted(FOLDER.glob("*.lisp")):
         functions = [
@@ -117,16 +132,6 @@ def test_coq_accepts_the_built_in_api_and_every_function_of_the_libraries(proofs
     natives = [NativeSignature(native.name, native.signature) for native in Checker().natives.values()]
     found = verdicts(proofs, cases, natives, run=False)
     assert (list(found), refused(found)) == (cases, [])
-
-
-def plant(monkeypatch, owner, name, right, wrong):
-    """Replace a method with one whose source has a bug."""
-    method = getattr(owner, name)
-    source = textwrap.dedent(inspect.getsource(method))
-    assert source.count(right) == 1
-    namespace = {}
-    exec(source.replace(right, wrong), method.__globals__, namespace)
-    monkeypatch.setattr(owner, name, namespace[name])
 
 
 BUGS = {
@@ -142,6 +147,7 @@ BUGS = {
     "arguments are not unified": (Solver, "unify", "range(len(left.arguments))", "range(0)"),
     "a match may miss a case": (Decider, "report_missing_case", "if self.must_be_exhaustive", "if False"),
     "private names are visible": (Module, "find", "from_outside and is_private(found)", "False"),
+    "every function is exported": (Declarer, "declare_function", 'keyword == "export"', "True"),
 }
 
 

@@ -93,7 +93,18 @@ def observations(case):
     return listed(found)
 
 
-def verdicts(folder, cases, natives=NATIVES, run=True):
+def observations_on(device, case):
+    """The same of a device's VM, for a case that calls no native."""
+    outcome = device.run(case.source, FUEL, reply_size=2**19)
+    endings = [f"Value {shown(parse_value(result.text))}" for result in outcome.results]
+    if outcome.error is not None:
+        if ErrorKind[outcome.error.kind.upper()] in LIMITS:
+            return None
+        endings.append("PatternError" if outcome.error.kind == "pattern" else "OtherError")
+    return listed(f"({ending}, [])" for ending in endings)
+
+
+def verdicts(folder, cases, natives=NATIVES, run=True, observe=observations):
     """Coq's verdict on each case that the real checker accepts."""
     prelude = Layer(analyse_prelude())
     assert [data.head.name for data in prelude.data[:2]] == ["List", "Option"]
@@ -111,7 +122,7 @@ def verdicts(folder, cases, natives=NATIVES, run=True):
                 continue
             layer = Layer(request, api)
             parts = f"({name}_data ++ {layer.data_types()}) ({name}_functions ++ {layer.function_list()})"
-            expected = observations(case) if run else None
+            expected = observe(case) if run else None
             names = f"({name}_constructors ++ {layer.constructor_names()}) {name}_names"
             comparison = f"Some (compare P {names} {expected})" if expected else "@None verdict"
             program = f"Program {parts} {layer.expression_list()}"

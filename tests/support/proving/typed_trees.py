@@ -9,6 +9,8 @@ from baremetalisp.secure.lang.check import tree, types
 from baremetalisp.secure.lang.check.module import Role
 from baremetalisp.secure.lang.check.tree import Kind
 from baremetalisp.secure.lang.check.types import solved
+from baremetalisp.secure.lang.read.reader import read
+from baremetalisp.secure.lang.read.syntax import Group
 
 BUILT_IN_HEADS = {
     types.INT.head: "HInt",
@@ -77,12 +79,23 @@ def instance_of(general, particular, count):
     return [found.get(index, tree.UNTYPED) for index in range(count)]
 
 
+def exports_in(text):
+    """The names that a text exports. The checker's own flag would repeat any mistake of the checker's."""
+    forms = [
+        [text[item.start : item.end] for item in form.items[:2]]
+        for form in read(text)
+        if isinstance(form, Group)
+    ]
+    return {form[1].decode() for form in forms if len(form) == 2 and form[0] in (b"export", b"primitive")}
+
+
 class Layer:
     """One module's data types and functions, numbered after those of the modules that it sees."""
 
     def __init__(self, analysis, outer=None):
         self.module = module = analysis.module
         self.expressions = analysis.expressions
+        self.exports = exports_in(module.source.text)
         self.data = [data for data in module.types.values() if data.head not in BUILT_IN_HEADS]
         self.functions = [each for each in module.definitions if each.kind != Kind.CONSTRUCTOR]
         self.heads = dict(outer.heads if outer else BUILT_IN_HEADS)
@@ -126,7 +139,7 @@ class Layer:
         stands_in = self.module.role == Role.PRELUDE and (
             function.name == "negate" or any(each.float_form is function for each in self.functions)
         )
-        return "Exported" if function.exported or stands_in else "Private"
+        return "Exported" if function.name in self.exports or stands_in else "Private"
 
     def function(self, function):
         *parameters, result, effect = function.type.arguments
