@@ -12,7 +12,8 @@ from baremetalisp.owner.envelope import sign
 from baremetalisp.owner.keys import DevicePublicKey, OwnerKey
 from baremetalisp.secure.wire.formats import CHANGE_AAD, MAX_AGGREGATORS, SHARE_OVERHEAD, WORD_BYTES
 
-Relay = Callable[[Mapping[DevicePublicKey, bytes]], Mapping[DevicePublicKey, str | BLispError]]
+Replies = Mapping[DevicePublicKey, str | BLispError]
+Relay = Callable[[Mapping[DevicePublicKey, bytes]], Replies]
 """Submits a signed message to each device, and returns the text of its value, or why there is none."""
 
 ACTIONS: Final = {"open": "open-round", "add": "add-shares", "release": "release-round"}
@@ -61,14 +62,19 @@ class Aggregation:
         self._terms = {"epsilon": epsilon, "clip": clip, "length": length}
         self._cells = length + 1
         self._nonce = secrets.token_bytes(_NONCE_BYTES)
+        self._opened: list[DevicePublicKey] = []
         self._hashes = b""
         self._count = 0
 
     def open(self) -> list[str]:
         """Return each aggregator's signed round, in hexadecimal."""
-        rounds = [words[0] for words in self._step("open", [self._terms] * len(self._aggregators), 1)]
-        self._hashes = b"".join(hashlib.sha256(_from_hex(each)).digest() for each in rounds)
-        return rounds
+        replies = self._send("open", dict.fromkeys(self._aggregators, self._terms))
+        rounds = {key: reply.strip('"') for key, reply in replies.items() if isinstance(reply, str)}
+        self._opened = [key for key in self._aggregators if key in rounds]
+        self._hashes = b"".join(hashlib.sha256(_from_hex(rounds[key])).digest() for key in self._opened)
+        if len(self._opened) < len(self._aggregators):
+            self.abandon()
+        return [words[0] for words in self._words("open", replies, 1)]
 
     def checked_shares(self, texts: Sequence[str]) -> list[bytes]:
         """Return the shares in one device's answer, or raise if they cannot be shares of this round."""
@@ -100,7 +106,7 @@ class Aggregation:
     def abandon(self) -> None:
         """End the rounds if they can be reached, so that the aggregators' agents need not wait for more."""
         with suppress(BLispError):
-            self.release()
+            self._send("release", {key: {"rounds": self._hashes} for key in self._opened})
 
     def _require_same_shares(self, replies: list[list[str]]) -> None:
         """Without this, a share that only some aggregators had would make every total a random number."""
@@ -114,11 +120,18 @@ class Aggregation:
 
     def _step(self, action: str, fields: Sequence[Mapping[str, object]], length: int) -> list[list[str]]:
         """Take a step on every aggregator, and return the `length` words of each reply."""
+        return self._words(
+            action, self._send(action, dict(zip(self._aggregators, fields, strict=True))), length
+        )
+
+    def _send(self, action: str, fields: Mapping[DevicePublicKey, Mapping[str, object]]) -> Replies:
         messages = {
             aggregator: sign_step(action, self._key, aggregator, {"nonce": self._nonce, **own})
-            for aggregator, own in zip(self._aggregators, fields, strict=True)
+            for aggregator, own in fields.items()
         }
-        replies = self._relay(messages)
+        return self._relay(messages) if messages else {}
+
+    def _words(self, action: str, replies: Replies, length: int) -> list[list[str]]:
         words = []
         for aggregator in self._aggregators:
             reply = replies[aggregator]

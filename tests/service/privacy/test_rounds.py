@@ -90,19 +90,18 @@ def false_share(rounds, index, number, words):
     return HPKE.encrypt(struct.pack("<Q32s3q", number, b"", *words), key, SHARE_INFO + hashes(rounds))
 
 
-def relay_to(hubs, tamper=lambda hub, message: message):
+def aggregation(hubs):
+    def reply(hub, message):
+        try:
+            return hub.value(message, RESEARCHER)
+        except BLispError as error:
+            return error
+
     def relay(messages):
-        opened = {hub.key: hub.opened(tamper(hub, messages[hub.key]), RESEARCHER) for hub in hubs}
-        return {key: each.error or each.answers[0].text for key, each in opened.items()}
+        return {hub.key: reply(hub, messages[hub.key]) for hub in hubs if hub.key in messages}
 
-    return relay
-
-
-def aggregation(hubs, relay=None):
     keys = [hub.key for hub in hubs]
-    return Aggregation(
-        RESEARCHER, keys, relay or relay_to(hubs), epsilon=NO_NOISE * 10**6, clip=CLIP, length=2
-    )
+    return Aggregation(RESEARCHER, keys, relay, epsilon=NO_NOISE * 10**6, clip=CLIP, length=2)
 
 
 @pytest.fixture
@@ -315,6 +314,15 @@ def test_a_share_that_one_aggregator_lacks_is_an_error(hubs, fate):
         BLispError, match={"dropped": "has 1 of the 2 shares", "replaced": "the same dev"}[fate]
     ):
         pooled.add([first, [second[0], bytes(len(second[1])) if fate == "dropped" else again[1]]])
+
+
+def test_if_one_aggregator_refuses_to_open_the_others_round_is_ended(hubs):
+    hubs[0].change(Revoke(holder=RESEARCHER.public))
+    with pytest.raises(BLispError) as refusal:
+        aggregation(hubs).open()
+    assert "--aggregate" in refusal.value.hint
+    [[opened]] = hubs[1].service.rounds.values()
+    assert opened.secret == b""
 
 
 def test_neighbouring_stores_look_the_same_at_the_device_and_at_the_aggregator(monkeypatch):
