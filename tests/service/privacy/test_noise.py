@@ -56,7 +56,7 @@ def test_a_planted_bias_fails_that_test(biased):
     ("source", "bounds", "epsilon"),
     [
         (private_sum(0.25, low=-3, high=40), (-3, 40), 0.25),
-        (private_sum(0.1234567, low=5, high=6), (5, 6), 0.123457),
+        (private_sum(0.1234567, low=5, high=6), (5, 6), 0.123456),
         ('(private-histogram "power" 0 432000 50 (lambda (_) 1) 3 0.5)', None, 0.5),
     ],
 )
