@@ -23,5 +23,7 @@ SELECT series, max(step) FROM (
 SELECT month(time) AS m, sum(value), sum(sum(value)) OVER (ORDER BY m), rank() OVER (ORDER BY count(*) DESC)
 FROM temp GROUP BY 1 ORDER BY 1;
 SELECT avg(gap), median(gap), max(gap) FROM (SELECT time - lag(time) OVER (PARTITION BY device ORDER BY time) AS gap FROM temp);
+-- Device c lacks this series.
+SELECT device, value > 230, max(n) FROM (SELECT *, count(*) OVER (PARTITION BY device) AS n FROM volt) GROUP BY ALL;
 -- refused: ntile
 SELECT max(n) FROM (SELECT ntile(4) OVER (PARTITION BY device ORDER BY time) AS n FROM temp);

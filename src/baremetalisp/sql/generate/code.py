@@ -70,9 +70,13 @@ class Names:
     def hoist(self, hint: str, code: str) -> str:
         """Return a name for a value that is worked out once, before whatever is generated after it."""
         if code not in self._hoisted:
-            self._hoisted[code] = self.fresh(hint)
-            self.bindings.append((self._hoisted[code], code))
+            self._hoisted[code] = self.bind(hint, code)
         return self._hoisted[code]
+
+    def bind(self, hint: str, code: str) -> str:
+        """Like `hoist`, but never shared. Two loops over no rows have the same code, and other types."""
+        self.bindings.append((name := self.fresh(hint), code))
+        return name
 
     def named(self, values: Sequence[Value], body: Callable[..., Value]) -> Value:
         """Give `body` values whose code it can repeat."""

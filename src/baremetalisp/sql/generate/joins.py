@@ -106,7 +106,7 @@ class Joins:
             )
 
         code = self._loop(join.right, keep, Reading())("EmptyMap")
-        table = self._names.hoist("right", f"(sql-sort-files {code})" if nearest else code)
+        table = self._names.bind("right", f"(sql-sort-files {code})" if nearest else code)
         pattern, right = self._names.unpacked(shape[0])
 
         def find(key: str, at: str) -> str:

@@ -149,7 +149,7 @@ class Relations:
         loop = self.loop(plan.input, add, Reading())
         [(keys, accumulators)] = made
         groups = f"(sql-groups {loop('SqlNoGroups')})" if keys else f"'([[] {loop(accumulators.zero)}])"
-        return self.names.hoist("groups", groups), *self.names.unpacked(keys), accumulators
+        return self.names.bind("groups", groups), *self.names.unpacked(keys), accumulators
 
     def _aggregate(self, plan: Aggregate, step: Step) -> Loop:
         groups, pattern, keys, accumulators = self.grouped(plan)
@@ -301,7 +301,7 @@ class Relations:
             loop = self.loop(subquery.plan, keep, Reading())
             code = f"(unwrap-or {loop('None')} None)" if subquery.sought is None else loop("EmptyMap")
             self._subqueries[key] = Value(
-                self.names.hoist("subquery", code), column.type, True, shape[0].wild, fixed=True
+                self.names.bind("subquery", code), column.type, True, shape[0].wild, fixed=True
             )
         return self._subqueries[key]
 
