@@ -168,11 +168,11 @@
 (export quantiles/swept (rows fractions)
   (Pure (-> ((Pure (-> (Int) [Int Int Int Int Int])) '(Float))
             (Pure (-> (Units)
-                      (Reducer [Int '(Int) '(Int) '([(Array Int) (Array Int)])] '(Float))))))
+                      (Reducer [Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])] '(Float))))))
   (lambda (units)
     (let (((Reducer nothing _ refuse) ((quantiles fractions) units)))
       (Reducer
-        [0 Nil Nil Nil]
+        [0 Nil Nil Nil Nil]
         (lambda (_ at tallies) (let (([n _ value _ _] (rows at))) (add-tally tallies value n)))
         (lambda (tallies)
           (let ((blocks (tally-blocks tallies)) (n (tally-count blocks)))
@@ -183,10 +183,7 @@
   (let ((positions (map (lambda (fraction) (* fraction (float (- n 1)))) fractions))
         (found
           (values-of-ranks
-            (append (map floor positions) (map ceiling positions))
-            0
-            blocks
-            EmptyMap))
+            (append (map floor positions) (map ceiling positions)) n blocks))
         (value-at (lambda (rank) (unwrap-or (map-get rank found) 0))))
     (map
       (lambda (position)
@@ -195,50 +192,77 @@
           (+ (real units under) (* part (real units (- (value-at (ceiling position)) under))))))
       positions)))
 
-; Tallies are [waiting values counts blocks]. They move into arrays, which take a third of a list's room.
+; Tallies are [waiting singles values counts blocks], and a block is [values counts]. Values that came once
+; are kept apart, in blocks with no counts, so that no reading takes more than 8 bytes.
+; Blocks are small objects, since large ones that stay would leave no gap for the next array of rows.
 (defun add-tally (tallies value n)
-  (Pure (-> ([Int '(Int) '(Int) '([(Array Int) (Array Int)])] Int Int)
-            [Int '(Int) '(Int) '([(Array Int) (Array Int)])]))
-  (let (([waiting values counts blocks] tallies))
-    (if (< waiting 2000)
-      [(+ waiting 1) (Cons value values) (Cons n counts) blocks]
-      [1 '(value) '(n) (tally-blocks tallies)])))
+  (Pure (-> ([Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])] Int Int)
+            [Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])]))
+  (let (([waiting singles values counts blocks] tallies))
+    (cond
+      ((= waiting 250) (add-tally [0 Nil Nil Nil (tally-blocks tallies)] value n))
+      ((= n 1) [(+ waiting 1) (Cons value singles) values counts blocks])
+      (else [(+ waiting 1) singles (Cons value values) (Cons n counts) blocks]))))
 
 (defun tally-blocks (tallies)
-  (Pure (-> ([Int '(Int) '(Int) '([(Array Int) (Array Int)])]) '([(Array Int) (Array Int)])))
-  (let (([_ values counts blocks] tallies))
-    (Cons [(list->array values) (list->array counts)] blocks)))
+  (Pure (-> ([Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])]) '([(Array Int) (Array Int)])))
+  (let (([_ singles values counts blocks] tallies))
+    (with-block
+      (list->array singles)
+      (array)
+      (with-block (list->array values) (list->array counts) blocks))))
+
+; Slicing gives up the spare room that an array has from growing or from selecting.
+(defun with-block (values counts blocks)
+  (Pure (-> ((Array Int) (Array Int) '([(Array Int) (Array Int)])) '([(Array Int) (Array Int)])))
+  (let ((n (array-length values)))
+    (if (= n 0) blocks (Cons [(array-slice 0 n values) (array-slice 0 n counts)] blocks))))
 
 (defun tally-count (blocks) (Pure (-> ('([(Array Int) (Array Int)])) Int))
-  (fold (lambda ([_ counts] n) (let (([more _ _ _] (array-summary counts))) (+ n more))) 0 blocks))
+  (count-within (range-of-blocks blocks) blocks))
 
-; Notes the value of each rank, given how many values lie under the blocks. It halves their range of values.
-(defun values-of-ranks (ranks under blocks found)
-  (Pure (-> ('(Int) Int '([(Array Int) (Array Int)]) (Map Int Int)) (Map Int Int)))
-  (if (= ranks Nil)
-    found
-    (let (([low high] (fold widen-range [0x8000000000000000 -0x8000000000000000] blocks)))
-      (if (>= low high)
-        (fold (lambda (rank all) (map-put rank low all)) found ranks)
-        (let ((middle (+ low (/ (- high low) 2) 1))
-              (lower (blocks-within [low middle] blocks))
-              (passed (+ under (tally-count lower)))
-              (earlier (filter (lambda (rank) (< rank passed)) ranks))
-              (later (filter (lambda (rank) (>= rank passed)) ranks))
-              (upper (if (= later Nil) Nil (blocks-within [middle (+ high 1)] blocks))))
-          (values-of-ranks later passed upper (values-of-ranks earlier under lower found)))))))
+(defun count-within (bounds blocks) (Pure (-> ([Int Int] '([(Array Int) (Array Int)])) Int))
+  (fold
+    (lambda ([values counts] n)
+      (if (= (array-length counts) 0)
+        (+ n (array-length (array-select bounds values values)))
+        (let (([more _ _ _] (array-summary (array-select bounds values counts)))) (+ n more))))
+    0
+    blocks))
 
-(defun widen-range (block so-far) (Pure (-> ([(Array Int) (Array Int)] [Int Int]) [Int Int]))
-  (let (([values _] block) ([low high] so-far) ([_ least greatest _] (array-summary values)))
-    [(min low least) (max high greatest)]))
+(defun range-of-blocks (blocks) (Pure (-> ('([(Array Int) (Array Int)])) [Int Int]))
+  (fold
+    (lambda ([values _] [low high])
+      (let (([_ least greatest _] (array-summary values)))
+        [(min low least) (max high (+ greatest 1))]))
+    [0x8000000000000000 -0x8000000000000000]
+    blocks))
+
+(defun values-of-ranks (ranks n blocks)
+  (Pure (-> ('(Int) Int '([(Array Int) (Array Int)])) (Map Int Int)))
+  (halve-for-ranks ranks [0 n] (range-of-blocks blocks) blocks EmptyMap))
+
+; Notes the value of each rank. `span` has the ranks of the values within `bounds`, which it halves.
+(defun halve-for-ranks (ranks span bounds blocks found)
+  (Pure (-> ('(Int) [Int Int] [Int Int] '([(Array Int) (Array Int)]) (Map Int Int)) (Map Int Int)))
+  (let (([first beyond] span) ([low high] bounds))
+    (if (|| (= ranks Nil) (<= (- high low) 1))
+      (fold (lambda (rank all) (map-put rank low all)) found ranks)
+      ; Values are copied out only once they are few, since the heap may have no room for more.
+      (let ((near (if (< (- beyond first) 30000) (blocks-within bounds blocks) blocks))
+            (middle (+ low (/ (- high low) 2)))
+            (passed (+ first (count-within [low middle] near)))
+            (earlier (filter (lambda (rank) (< rank passed)) ranks))
+            (later (filter (lambda (rank) (>= rank passed)) ranks)))
+        (if (= later Nil)
+          (halve-for-ranks earlier [first passed] [low middle] near found)
+          (halve-for-ranks later [passed beyond] [middle high] near
+            (halve-for-ranks earlier [first passed] [low middle] near found)))))))
 
 (defun blocks-within (bounds blocks)
   (Pure (-> ([Int Int] '([(Array Int) (Array Int)])) '([(Array Int) (Array Int)])))
   (fold
     (lambda ([values counts] kept)
-      (let ((inside (array-select bounds values values)))
-        (if (= (array-length inside) 0)
-          kept
-          (Cons [inside (array-select bounds values counts)] kept))))
+      (with-block (array-select bounds values values) (array-select bounds values counts) kept))
     Nil
     blocks))

@@ -163,7 +163,7 @@ def _of_known(names: Names, call: Reduction, values: list[Value], to_merge: bool
         case "ranked" | "neighbours", [Value(stored=(stored, scale)), fractions, count]:
             found = f"(sql-heap-ranks {STATE} (lambda (n) {ranks(call, fractions, 'n')}))"
             result = Value(f"(map (lambda (each) (Some (/ (float each) {scale}))) {found})", type_)
-            return Accumulator("[0 Nil Nil Nil]", f"(sql-heap-add {STATE} {stored} {count.code})", result)
+            return Accumulator("[0 Nil Nil Nil Nil]", f"(sql-heap-add {STATE} {stored} {count.code})", result)
         case "peak_frequency", [value, time]:
             result = Value(f"(sql-peak-frequency {STATE})", DOUBLE, nullable=True)
             return Accumulator("Nil", f"(Cons [{time.code} {finite(value)}] {STATE})", result)

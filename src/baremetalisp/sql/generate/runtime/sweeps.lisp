@@ -54,55 +54,86 @@
     [(+ rows 1)
      (map-update x (lambda ([before first]) [(+ before count) first]) [0 (- rows)] votes)]))
 
-; A heap is [waiting values counts blocks]: stored values, each with how often it came. They move into arrays.
-(defun sql-heap-add (heap value count)
-  (Pure (-> ([Int '(Int) '(Int) '([(Array Int) (Array Int)])] Int Int)
-            [Int '(Int) '(Int) '([(Array Int) (Array Int)])]))
-  (let (([waiting values counts blocks] heap))
-    (if (< waiting 2000)
-      [(+ waiting 1) (Cons value values) (Cons count counts) blocks]
-      [1 '(value) '(count) (Cons [(list->array values) (list->array counts)] blocks)])))
-
-(defun sql-heap-ranks (heap ranks)
-  (Pure (-> ([Int '(Int) '(Int) '([(Array Int) (Array Int)])] (Pure (-> (Int) '(Int)))) '(Int)))
-  (let (([waiting values counts blocks] heap)
-        (all (Cons [(list->array values) (list->array counts)] blocks))
-        (wanted (if (= waiting 0) Nil (ranks (sql-weight all))))
-        (found (sql-find-ranks wanted 0 all EmptyMap)))
+(defun sql-heap-ranks (tallies ranks)
+  (Pure (-> ([Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])] (Pure (-> (Int) '(Int))))
+            '(Int)))
+  (let ((blocks (sql-tally-blocks tallies))
+        (n (sql-tally-count blocks))
+        (wanted (if (= n 0) Nil (ranks n)))
+        (found (sql-values-of-ranks wanted n blocks)))
     (map (lambda (rank) (unwrap-or (map-get rank found) 0)) wanted)))
 
-(defun sql-weight (blocks) (Pure (-> ('([(Array Int) (Array Int)])) Int))
+; Tallies are [waiting singles values counts blocks], and a block is [values counts]. Values that came once
+; are kept apart, in blocks with no counts, so that no reading takes more than 8 bytes.
+; Blocks are small objects, since large ones that stay would leave no gap for the next array of rows.
+(defun sql-heap-add (tallies value n)
+  (Pure (-> ([Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])] Int Int)
+            [Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])]))
+  (let (([waiting singles values counts blocks] tallies))
+    (cond
+      ((= waiting 250) (sql-heap-add [0 Nil Nil Nil (sql-tally-blocks tallies)] value n))
+      ((= n 1) [(+ waiting 1) (Cons value singles) values counts blocks])
+      (else [(+ waiting 1) singles (Cons value values) (Cons n counts) blocks]))))
+
+(defun sql-tally-blocks (tallies)
+  (Pure (-> ([Int '(Int) '(Int) '(Int) '([(Array Int) (Array Int)])]) '([(Array Int) (Array Int)])))
+  (let (([_ singles values counts blocks] tallies))
+    (sql-with-block
+      (list->array singles)
+      (array)
+      (sql-with-block (list->array values) (list->array counts) blocks))))
+
+; Slicing gives up the spare room that an array has from growing or from selecting.
+(defun sql-with-block (values counts blocks)
+  (Pure (-> ((Array Int) (Array Int) '([(Array Int) (Array Int)])) '([(Array Int) (Array Int)])))
+  (let ((n (array-length values)))
+    (if (= n 0) blocks (Cons [(array-slice 0 n values) (array-slice 0 n counts)] blocks))))
+
+(defun sql-tally-count (blocks) (Pure (-> ('([(Array Int) (Array Int)])) Int))
+  (sql-count-within (sql-range-of-blocks blocks) blocks))
+
+(defun sql-count-within (bounds blocks) (Pure (-> ([Int Int] '([(Array Int) (Array Int)])) Int))
   (fold
-    (lambda ([_ counts] n) (let (([total _ _ _] (array-summary counts))) (+ n total)))
+    (lambda ([values counts] n)
+      (if (= (array-length counts) 0)
+        (+ n (array-length (array-select bounds values values)))
+        (let (([more _ _ _] (array-summary (array-select bounds values counts)))) (+ n more))))
     0
     blocks))
 
-; Notes the value of each rank, given how many lie below the blocks. It halves their range of values.
-(defun sql-find-ranks (ranks below blocks found)
-  (Pure (-> ('(Int) Int '([(Array Int) (Array Int)]) (Map Int Int)) (Map Int Int)))
-  (if (= ranks Nil)
-    found
-    (let ((widen (lambda ([values _] [low high])
-                   (let (([_ least greatest _] (array-summary values)))
-                     [(min low least) (max high greatest)])))
-          ([low high] (fold widen [0x8000000000000000 -0x8000000000000000] blocks)))
-      (if (>= low high)
-        (fold (lambda (rank all) (map-put rank low all)) found ranks)
-        (let ((middle (+ low (/ (- high low) 2) 1))
-              (lower (sql-blocks-within [low middle] blocks))
-              (passed (+ below (sql-weight lower)))
-              (later (filter (lambda (rank) (>= rank passed)) ranks))
-              (upper (if (= later Nil) Nil (sql-blocks-within [middle (+ high 1)] blocks))))
-          (sql-find-ranks later passed upper
-            (sql-find-ranks (filter (lambda (rank) (< rank passed)) ranks) below lower found)))))))
+(defun sql-range-of-blocks (blocks) (Pure (-> ('([(Array Int) (Array Int)])) [Int Int]))
+  (fold
+    (lambda ([values _] [low high])
+      (let (([_ least greatest _] (array-summary values)))
+        [(min low least) (max high (+ greatest 1))]))
+    [0x8000000000000000 -0x8000000000000000]
+    blocks))
+
+(defun sql-values-of-ranks (ranks n blocks)
+  (Pure (-> ('(Int) Int '([(Array Int) (Array Int)])) (Map Int Int)))
+  (sql-halve-for-ranks ranks [0 n] (sql-range-of-blocks blocks) blocks EmptyMap))
+
+; Notes the value of each rank. `span` has the ranks of the values within `bounds`, which it halves.
+(defun sql-halve-for-ranks (ranks span bounds blocks found)
+  (Pure (-> ('(Int) [Int Int] [Int Int] '([(Array Int) (Array Int)]) (Map Int Int)) (Map Int Int)))
+  (let (([first beyond] span) ([low high] bounds))
+    (if (|| (= ranks Nil) (<= (- high low) 1))
+      (fold (lambda (rank all) (map-put rank low all)) found ranks)
+      ; Values are copied out only once they are few, since the heap may have no room for more.
+      (let ((near (if (< (- beyond first) 30000) (sql-blocks-within bounds blocks) blocks))
+            (middle (+ low (/ (- high low) 2)))
+            (passed (+ first (sql-count-within [low middle] near)))
+            (earlier (filter (lambda (rank) (< rank passed)) ranks))
+            (later (filter (lambda (rank) (>= rank passed)) ranks)))
+        (if (= later Nil)
+          (sql-halve-for-ranks earlier [first passed] [low middle] near found)
+          (sql-halve-for-ranks later [passed beyond] [middle high] near
+            (sql-halve-for-ranks earlier [first passed] [low middle] near found)))))))
 
 (defun sql-blocks-within (bounds blocks)
   (Pure (-> ([Int Int] '([(Array Int) (Array Int)])) '([(Array Int) (Array Int)])))
   (fold
     (lambda ([values counts] kept)
-      (let ((inside (array-select bounds values values)))
-        (if (= (array-length inside) 0)
-          kept
-          (Cons [inside (array-select bounds values counts)] kept))))
+      (sql-with-block (array-select bounds values values) (array-select bounds values counts) kept))
     Nil
     blocks))
