@@ -25,6 +25,8 @@ FUEL_PER_READING: Final = 4
 FUEL_PER_RUN: Final = 20
 # A sweep ends with the chunk that takes it past this many numbers, so its memory is bounded.
 MOST_NUMBERS: Final = 100_000
+# It ends sooner if so many are in rows that can take no more readings. A small heap may have no larger gap.
+MOST_FINISHED: Final = 4000
 SLOT_BITS: Final = 15
 SLOTS_PER_FUEL: Final = 4
 
@@ -44,13 +46,14 @@ class Sweep(Shortcut):
         self.earliest: i64 = 0  # of the run that is being added
         self.latest: i64 = 0
         self.numbers: list[int] = []  # the rows, end to end
+        self.finished: i64 = 0  # how many of them are in rows that will not change
 
     def run(self, scanner: Scanner, series: Series, position: i64) -> i64:
         """Add the rows from a position on, and return where to go on, which is the count at the end."""
         start, end = self.start, self.end
         if start >= end:
             return series.count  # or the work would show times outside a range that a grant has narrowed
-        while position < series.count and len(self.numbers) < MOST_NUMBERS:
+        while position < series.count and len(self.numbers) < MOST_NUMBERS and self.finished < MOST_FINISHED:
             self.meter.charge(FUEL_PER_STEP)
             # Each search begins at the root, so the pages read do not show where a sweep has ended.
             extent, after = scanner.find(
@@ -126,6 +129,7 @@ class Sweep(Shortcut):
     def add_summary(self, earliest: int, latest: int, count: int, summary: bytes) -> None:
         self.numbers.extend([earliest, latest, count] if self.width > 0 else [0, 0, count])
         self.numbers.extend(summary_numbers(summary))
+        self.finished = len(self.numbers)
 
     @abstractmethod
     def add_run(self, readings: Readings, start: i64, end: i64) -> None:
@@ -158,7 +162,6 @@ class Tallies(Sweep):
         self.meter.charge(size // SLOTS_PER_FUEL)
         self.slots = [-1] * size
         self.bucket = 0
-        self.first_of_bucket: i64 = 0
 
     def add_run(self, readings: Readings, start: i64, end: i64) -> None:
         compile_for_speed()
@@ -166,8 +169,8 @@ class Tallies(Sweep):
         bucket = self.bucket_of(readings.times[start])
         if bucket != self.bucket:
             self.bucket = bucket
-            self.first_of_bucket = len(numbers)
-        first = self.first_of_bucket
+            self.finished = len(numbers)
+        first = self.finished
         mask: i64 = len(slots) - 1
         for index in range(start, end):
             value: i64 = values[index]
