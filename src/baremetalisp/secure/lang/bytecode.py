@@ -92,25 +92,17 @@ MAP_REPLACE: Final = 68
 ARRAY_SELECT: Final = 69
 ARRAY_SUMMARY: Final = 70
 
-# The rest are quick forms, which only `op` can be. These have a constant for c.
+# The rest are quick forms, which only `op` can be. They have a constant for c.
 IF_LESS_K: Final = 71
 IF_GREATER_K: Final = 72
 IF_EQUAL_K: Final = 73
 ADD_K: Final = 74
-
-# These also do the work of their `next`, whose c is their d. They then go where that would have: to
-# `target`, or to `otherwise` after a test that fails. One that cannot do both does only its own.
-ADD_K_IF_LESS: Final = 75
-ADD_K_IF_GREATER: Final = 76
-ADD_K_IF_EQUAL: Final = 77
-MOVE_IF_CONS: Final = 78
-MOVE_TWO: Final = 79
-MULTIPLY_ADD: Final = 80
-ARRAY_AT_TWO: Final = 81  # at the same index
-
-# An ADD that then runs its `next`, one of the three ADD_K_IF forms, as the end of most loops does.
-# It goes to `target` if the counter is below its limit, and to `otherwise` if it is above.
-ADD_THEN_COUNT: Final = 82
+CONSTANT_FORMS: Final[dict[int, int]] = {
+    IF_LESS: IF_LESS_K,
+    IF_GREATER: IF_GREATER_K,
+    IF_EQUAL: IF_EQUAL_K,
+    ADD: ADD_K,
+}
 
 NO_REGISTER: Final = -1
 
@@ -118,21 +110,7 @@ NO_REGISTER: Final = -1
 class Instruction(Span):
     """One step of compiled code. Its span is empty unless it came from the request."""
 
-    __slots__ = (
-        "a",
-        "b",
-        "c",
-        "cost",
-        "d",
-        "index",
-        "meaning",
-        "next",
-        "op",
-        "otherwise",
-        "shape",
-        "target",
-        "value",
-    )
+    __slots__ = ("a", "b", "c", "cost", "d", "index", "meaning", "next", "op", "shape", "target", "value")
 
     def __init__(self, op: i64, a: i64, b: i64, c: i64) -> None:
         self.start = 0
@@ -149,7 +127,6 @@ class Instruction(Span):
         self.shape: Shape = UNIT.shape
         self.next: Instruction = self
         self.target: Instruction = self
-        self.otherwise: Instruction = self
         self.meaning: i64 = op
         self.index: i64 = 0
 

@@ -1,19 +1,20 @@
-"""Turns emitted instructions into code that can run: drops the labels, and adds up each block's fuel."""
+"""Turns emitted instructions into code that can run: drops labels, adds up fuel and picks quick forms."""
 
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.bytecode import (
     CALL,
     CALL_VALUE,
     CONSTANT,
+    CONSTANT_FORMS,
     EXITS,
     JUMP,
     LABEL,
     MOVE,
+    NO_REGISTER,
     TESTS,
     Instruction,
     Switch,
 )
-from baremetalisp.secure.lang.compile.fusion import choose_quick_form
 
 
 def ends_block(ins: Instruction) -> bool:
@@ -26,7 +27,7 @@ def past_label(ins: Instruction) -> Instruction:
 
 
 class Finisher:
-    """Finishes one routine, in three passes from its last instruction to its first."""
+    """Finishes one routine, in two passes from its last instruction to its first."""
 
     def __init__(self, instructions: list[Instruction]) -> None:
         self.instructions = instructions
@@ -41,8 +42,8 @@ class Finisher:
         for ins in reversed(self.instructions):
             if ins.meaning != LABEL:
                 self.link(ins)
-        for ins in reversed(self.instructions):
-            choose_quick_form(ins)
+            if ins.c == NO_REGISTER:
+                ins.op = CONSTANT_FORMS.get(ins.meaning, ins.meaning)
         return past_label(self.instructions[0])
 
     def measure(self, ins: Instruction) -> None:

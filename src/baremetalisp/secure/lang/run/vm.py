@@ -13,12 +13,7 @@ from baremetalisp.prim.integers import i64, is_small
 from baremetalisp.secure.lang.bytecode import (
     ADD,
     ADD_K,
-    ADD_K_IF_EQUAL,
-    ADD_K_IF_GREATER,
-    ADD_K_IF_LESS,
-    ADD_THEN_COUNT,
     ARRAY_AT,
-    ARRAY_AT_TWO,
     ARRAY_LENGTH,
     ARRAY_PUT,
     BIT_AND,
@@ -51,10 +46,7 @@ from baremetalisp.secure.lang.bytecode import (
     MAKE_THREE,
     MAKE_TWO,
     MOVE,
-    MOVE_IF_CONS,
-    MOVE_TWO,
     MULTIPLY,
-    MULTIPLY_ADD,
     NATIVE,
     NO_MATCH,
     NO_REGISTER,
@@ -231,79 +223,6 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == ADD_K_IF_EQUAL:
-                x = registers[base + ins.b]
-                y = ins.value
-                if is_small(x) and is_small(y):
-                    x = x + y
-                    z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
-                    if is_small(x) and is_small(z):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x == z else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
-            elif op == ADD_K_IF_LESS:
-                x = registers[base + ins.b]
-                y = ins.value
-                if is_small(x) and is_small(y):
-                    x = x + y
-                    z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
-                    if is_small(x) and is_small(z):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x < z else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
-            elif op == ADD_K_IF_GREATER:
-                x = registers[base + ins.b]
-                y = ins.value
-                if is_small(x) and is_small(y):
-                    x = x + y
-                    z = registers[base + ins.d] if ins.d >= 0 else ins.next.value
-                    if is_small(x) and is_small(z):
-                        registers[base + ins.a] = x
-                        ins = ins.target if x > z else ins.otherwise
-                        fuel -= ins.cost
-                        if fuel >= 0:
-                            continue
-                        break
-            elif op == ADD_THEN_COUNT:
-                x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    registers[base + ins.a] = x + y
-                    second = ins.next
-                    x = registers[base + second.b]
-                    y = second.value
-                    if is_small(x) and is_small(y):
-                        x = x + y
-                        z = registers[base + second.d] if second.d >= 0 else second.next.value
-                        if is_small(x) and is_small(z) and x != z:
-                            registers[base + second.a] = x
-                            ins = ins.target if x < z else ins.otherwise
-                            fuel -= ins.cost
-                            if fuel >= 0:
-                                continue
-                            break
-                    ins = second
-                    continue
-            elif op == MOVE_IF_CONS:
-                x = registers[base + ins.b]
-                registers[base + ins.a] = x
-                if isinstance(x, Cons):
-                    second = ins.next
-                    registers[base + second.a] = x.head
-                    registers[base + second.c] = x.tail
-                    ins = ins.target
-                else:
-                    ins = ins.otherwise
-                fuel -= ins.cost
-                if fuel >= 0:
-                    continue
-                break
             elif op == RETURN:
                 x = registers[base + ins.b]
                 depth -= 1
@@ -341,12 +260,6 @@ class Machine:
             elif op == MAKE_CONS:
                 registers[base + ins.a] = Cons(registers[base + ins.b], registers[base + ins.c])
                 ins = ins.next
-                continue
-            elif op == MOVE_TWO:
-                registers[base + ins.a] = registers[base + ins.b]
-                second = ins.next
-                registers[base + second.a] = registers[base + second.b]
-                ins = ins.target
                 continue
             elif op == IF_LESS:
                 x = registers[base + ins.b]
@@ -421,29 +334,6 @@ class Machine:
                 registers[base + ins.a] = ins.value
                 ins = ins.next
                 continue
-            elif op == ARRAY_AT_TWO:
-                x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and isinstance(y, Array) and 0 <= x < len(y.items):
-                    z = y.items[x]
-                    y = registers[base + ins.d]
-                    if isinstance(y, Array) and x < len(y.items):
-                        registers[base + ins.a] = z
-                        registers[base + ins.next.a] = y.items[x]
-                        ins = ins.target
-                        continue
-            elif op == MULTIPLY_ADD:
-                x = registers[base + ins.b]
-                y = registers[base + ins.c]
-                if is_small(x) and is_small(y):
-                    second = ins.next
-                    x = x * y
-                    y = registers[base + second.b]
-                    if is_small(x) and is_small(y):
-                        registers[base + ins.a] = x
-                        registers[base + second.a] = x + y
-                        ins = ins.target
-                        continue
             elif op == IF_SHAPE:
                 x = registers[base + ins.b]
                 if isinstance(x, Record) and x.shape is ins.shape:
@@ -695,8 +585,7 @@ class Machine:
             following = ins.target if holds(op, left, right, self.meter) else ins.next
             self.meter.charge(following.cost)
             return following
-        # A quick form has its own use for d.
-        third = UNIT if op != ins.op or ins.d == NO_REGISTER else registers[base + ins.d]
+        third = UNIT if ins.d == NO_REGISTER else registers[base + ins.d]
         registers[base + ins.a] = operate(op, left, right, third, self.meter)
         return ins.next
 
