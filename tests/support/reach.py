@@ -34,8 +34,8 @@ class Function(NamedTuple):
     name: str
 
 
-def compile_images():
-    """For each image, and each file that it has code from, the lines at which its functions start."""
+def translate_images():
+    """For each image with no natives module, the C that its Python becomes."""
     on_kernel = _service("firmware.user.platform", "KernelPlatform()", firmware._SERVICE_FIRMWARE)
     texts = {
         "OP-TEE": _service("optee.platform", "OpteePlatform()", optee._SOURCES, f"{PLATFORMS}.optee.server"),
@@ -45,7 +45,7 @@ def compile_images():
     for board in BOARDS.keys() - texts.keys():
         monitor = _privileged("monitor", board) if firmware.load_board(board).own_monitor else ""
         texts[board] = on_kernel + _privileged("kernel", board) + monitor
-    return {image: _function_starts(text) for image, text in texts.items()}
+    return texts
 
 
 def _service(module, platform, *rest):
@@ -63,7 +63,8 @@ def _privileged(name, board):
     return translate(program, cache_folder() / "mypy")
 
 
-def _function_starts(text):
+def function_starts(text):
+    """For each file that an image has code from, the lines at which its functions start."""
     starts = {}
     for number, file in re.findall(r'(?m)^#line (\d+) "baremetalisp/(.*)"', text):
         starts.setdefault(file, set()).add(int(number))

@@ -4,10 +4,10 @@ import re
 from collections import Counter
 
 import pytest
-from support.reach import Function, compile_images, unreached, written_functions
+from support.reach import Function, function_starts, translate_images, unreached, written_functions
 
 from baremetalisp.aot.build import Program, find_modules
-from baremetalisp.toolchain.cache import PACKAGE
+from baremetalisp.toolchain.cache import PACKAGE, PRIMITIVE_BODIES, RUNTIME
 
 # These stay where a natives module written for an earlier release can use them.
 FOR_NATIVES_MODULES = {
@@ -29,8 +29,13 @@ ON_DEMAND = python_files("secure/extension", "secure/runtime/library")
 
 
 @pytest.fixture(scope="module")
-def images():
-    return compile_images()
+def translations():
+    return translate_images()
+
+
+@pytest.fixture(scope="module")
+def images(translations):
+    return {image: function_starts(text) for image, text in translations.items()}
 
 
 def test_every_function_of_the_secure_world_is_in_some_image(images):
@@ -63,3 +68,28 @@ def test_an_image_holds_only_code_that_is_counted_for_it(images, count):
         assert "secure/service/server.py" in starts
         assert [file for file in starts if not file.startswith("secure/")] == []
         assert {PACKAGE / file for file in starts} - counted[name] == set(), name
+
+
+def test_an_image_holds_only_the_primitives_that_are_counted_for_it(translations, count):
+    counted = count.images()
+    for name, text in translations.items():
+        pasted = {path for path in PRIMITIVE_BODIES.glob("*.h") if path.read_text("utf-8") in text}
+        assert PRIMITIVE_BODIES / "heap.h" in pasted
+        assert pasted - counted[name] == set(), name
+
+
+def test_no_image_calls_the_extras_of_the_runtime(translations, count):
+    """The linker keeps a function only if something that it keeps names it."""
+    extras = called_in((RUNTIME / "extras.h").read_text("utf-8"))
+    assert {"rt_slice_with_step", "atan2"} <= extras
+    defined = re.findall(r"(?m)^(?!static)\w+ (\w+)\(", (RUNTIME / "extras.c").read_text("utf-8"))
+    assert defined and set(defined) <= extras
+    counted = count.images()
+    for name, text in translations.items():
+        by_hand = [path.read_text("utf-8") for path in counted[name] if path.suffix in (".c", ".h")]
+        assert called_in("\n".join([text, *by_hand])) & extras == set(), name
+
+
+def called_in(c_text):
+    code = re.sub(r'(?s)/\*.*?\*/|"(?:\\.|[^"\\\n])*"|#pragma[^\n]*', "", c_text)
+    return set(re.findall(r"(\w+)\(", code))

@@ -172,6 +172,7 @@ def compile_objects(
     inputs = [*sources, *([_FREESTANDING] if target.is_bare else [])]
     if profile is Profile.HEAP:
         inputs += [*sorted(set(RUNTIME.glob("*.c")) - {_FREESTANDING}), RUNTIME / "library.zig"]
+        inputs += [RUNTIME / "extras.zig"] if target.is_bare else []
     command = [
         *c_compiler(target, mode),
         f"-I{RUNTIME}",

@@ -23,7 +23,7 @@ from baremetalisp.aot.lower import (
     statements,
 )
 from baremetalisp.aot.lower.builder import Builder
-from baremetalisp.secure.runtime.library import texts
+from baremetalisp.secure.runtime.library import hexadecimal, texts
 from baremetalisp.secure.runtime.library.deques import Deque
 
 
@@ -149,7 +149,7 @@ def _call_member(b: Builder, node: nodes.CallExpr, callee: nodes.MemberExpr) -> 
     if cls is int and callee.name == "from_bytes":
         return methods.lower(b, node, None, "from_bytes")
     if cls in (bytes, bytearray) and callee.name == "fromhex":
-        return library_call(b, texts.bytes_from_hex if cls is bytes else texts.bytearray_from_hex, node)
+        return library_call(b, hexadecimal.bytes_from_hex if cls is bytes else texts.bytearray_from_hex, node)
     if isinstance(cls, type):
         return _call_static(b, node, cls, callee.name)
     receiver = objects.receiver_of(b, callee)

@@ -13,7 +13,7 @@ from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, expressions, operators
 from baremetalisp.aot.lower.builder import Builder, infix, number
 from baremetalisp.aot.lower.conversions import box, coerce, is_instance, to_index
-from baremetalisp.secure.runtime.library import numbers
+from baremetalisp.secure.runtime.library import division, numbers
 
 _EXACT_BITS = 53
 _CALLED = {"/": "rt_float_divide", "//": "rt_float_floordiv", "%": "rt_float_mod", "**": "rt_float_power"}
@@ -63,7 +63,7 @@ def binary(b: Builder, operator: str, left: ir.Value, right: ir.Value) -> ir.Val
         if right.type == ir.OBJECT:
             return _by_kind(b, right, lambda known: operators.binary(b, operator, left, known, False), result)
         if operator == "/" and not (_is_exact(left) and _is_exact(right)):
-            return calls.library(b, numbers.divide, left, right)
+            return calls.library(b, division.divide, left, right)
     left, right = to_float(b, left), to_float(b, right)
     if operator in _CALLED:
         return b.call(_CALLED[operator], ir.FLOAT, left, right)

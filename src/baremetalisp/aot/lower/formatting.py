@@ -10,7 +10,7 @@ from baremetalisp.aot.errors import Unsupported
 from baremetalisp.aot.lower import calls, expressions, floats, operators
 from baremetalisp.aot.lower.builder import Builder, number
 from baremetalisp.aot.lower.conversions import array_of, box, coerce
-from baremetalisp.secure.runtime.library import formats
+from baremetalisp.secure.runtime.library import float_formats, formats
 
 _SPECIFICATION = re.compile(
     r"(?:(?P<fill>.)?(?P<align>[<>^=]))?(?P<sign>[-+ ])?(?P<prefix>#)?(?P<zero>0)?(?P<width>[1-9][0-9]*)?"
@@ -118,8 +118,8 @@ def _formatted(b: Builder, value: ir.Value, specification: str) -> ir.Value:
     else:
         if is_real:
             value = floats.to_float(b, value)
-            negative = calls.library(b, formats.is_negative, value)
-            body = calls.library(b, formats.magnitude, value, _text(kind.lower()), number(precision))
+            negative = calls.library(b, float_formats.is_negative, value)
+            body = calls.library(b, float_formats.magnitude, value, _text(kind.lower()), number(precision))
         else:
             negative = operators.order(b, "<", value, number(0))
             body = b.call("rt_int_digits", ir.STR, floats.absolute(b, value), number(_BASES.get(kind, 10)))

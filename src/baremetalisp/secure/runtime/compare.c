@@ -24,9 +24,8 @@ static i64 first_difference(Value left, Value right) {
 }
 
 static bool dicts_equal(Value left, Value right) {
-    i64 stamp = rt_dict_stamp(left);
     if (rt_dict_length(left) != rt_dict_length(right)) return false;
-    for (i64 at = rt_dict_next(left, 0, stamp); at >= 0; at = rt_dict_next(left, at + 1, stamp)) {
+    RT_FOR_EACH(at, left) {
         Value other = rt_dict_get_or(right, rt_dict_key_at(left, at), 0);
         if (!other || !rt_equal(rt_dict_value_at(left, at), other)) return false;
     }

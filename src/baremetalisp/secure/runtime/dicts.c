@@ -134,16 +134,13 @@ i64 rt_dict_next(Value dict, i64 position, i64 stamp) {
     return position < self->used ? position : -1;
 }
 
-#define FOR_EACH(at, dict) \
-    for (i64 at = 0, stamp = rt_dict_stamp(dict); (at = rt_dict_next(dict, at, stamp)) >= 0; at++)
-
 void rt_dict_update(Value dict, Value other) {
-    FOR_EACH(at, other) rt_dict_set(dict, rt_dict_key_at(other, at), rt_dict_value_at(other, at));
+    RT_FOR_EACH(at, other) rt_dict_set(dict, rt_dict_key_at(other, at), rt_dict_value_at(other, at));
 }
 
 Value rt_dict_keys(Value dict) {
     Value keys = rt_list_of(RT_LIST, 0, NULL);
-    FOR_EACH(at, dict) rt_list_append(keys, rt_dict_key_at(dict, at));
+    RT_FOR_EACH(at, dict) rt_list_append(keys, rt_dict_key_at(dict, at));
     return keys;
 }
 
@@ -153,18 +150,4 @@ Value rt_set_of(Value like) {
     Value set = rt_dict_new(RT_SET);
     for (i64 i = 0; i < rt_list_length(like); i++) rt_set_add(set, rt_list_at(like, i));
     return set;
-}
-
-Value rt_set_union(Value set, Value other) {
-    Value result = rt_dict_copy(set);
-    rt_dict_update(result, other);
-    return result;
-}
-
-/* The items that are in `other` if `shared`, and those that are not otherwise. */
-Value rt_set_filter(Value set, Value other, bool shared) {
-    Value result = rt_dict_new(RT_SET);
-    FOR_EACH(at, set)
-        if (rt_dict_contains(other, rt_dict_key_at(set, at)) == shared) rt_set_add(result, rt_dict_key_at(set, at));
-    return result;
 }

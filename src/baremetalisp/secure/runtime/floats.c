@@ -12,7 +12,7 @@ RT_DETOUR Value rt_float_object(i64 bits) {
 }
 
 void rt_fail_domain(void) { rt_fail(RT_ValueError, "math domain error"); }
-static _Noreturn void fail_range(void) { rt_fail(RT_OverflowError, "math range error"); }
+void rt_fail_range(void) { rt_fail(RT_OverflowError, "math range error"); }
 
 /* `exponent` is that of a normal float. */
 static double power_of_two(i64 exponent) { return rt_float_from_bits((exponent + EXPONENT_BIAS) << (MANTISSA_BITS - 1)); }
@@ -36,7 +36,7 @@ double rt_float_ldexp(double value, i64 exponent) {
     if (has_no_exponent(value)) return value;
     double mantissa = 2 * rt_float_fraction(value);
     i64 total = rt_float_exponent(value) - 1 + rt_max(rt_min(exponent, 4096), -4096);
-    if (total > EXPONENT_BIAS) fail_range();
+    if (total > EXPONENT_BIAS) rt_fail_range();
     if (total >= LEAST_NORMAL_EXPONENT) return mantissa * power_of_two(total);
     /* Only the second product rounds. */
     return mantissa * power_of_two(rt_max(total - LEAST_NORMAL_EXPONENT, -64)) * 0x1p-1022;
@@ -72,38 +72,6 @@ double rt_float_nearest(double value) {
 double rt_float_floor(double value) {
     double nearest = rt_float_nearest(value);
     return nearest > value ? nearest - 1 : nearest;
-}
-
-static bool signs_differ(double rest, double divisor) { return rest != 0 && (rest < 0) != (divisor < 0); }
-
-double rt_float_mod(double left, double right) {
-    if (right == 0) rt_fail(RT_ZeroDivisionError, "float modulo by zero");
-    double rest = fmod(left, right);
-    return rest == 0 ? __builtin_copysign(0, right) : signs_differ(rest, right) ? rest + right : rest;
-}
-
-double rt_float_floordiv(double left, double right) {
-    double rest = fmod(left, right), quotient = rt_float_divide(left - rest, right) - signs_differ(rest, right);
-    if (quotient == 0) return __builtin_copysign(0, left / right);
-    /* The quotient is whole but for the rounding of the division. */
-    double whole = rt_float_floor(quotient);
-    return quotient - whole > 0.5 ? whole + 1 : whole;
-}
-
-double rt_float_checked(double result, double first, double second, bool can_overflow) {
-    if (result != result && first == first && second == second) rt_fail_domain();
-    if (!rt_float_is_finite(result) && rt_float_is_finite(first) && rt_float_is_finite(second)) {
-        if (can_overflow && first != 0) fail_range();
-        rt_fail_domain();
-    }
-    return result;
-}
-
-/* `**`. Where CPython would give a complex number, this raises ValueError. */
-double rt_float_power(double base, double exponent) {
-    if (base == 0 && exponent < 0 && rt_float_is_finite(exponent))
-        rt_fail(RT_ZeroDivisionError, "0.0 cannot be raised to a negative power");
-    return rt_float_checked(pow(base, exponent), base, exponent, true);
 }
 
 static i64 compare_floats(double left, double right) { return left < right ? -1 : left > right ? 1 : left == right ? 0 : RT_UNORDERED; }

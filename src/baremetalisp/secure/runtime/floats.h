@@ -52,20 +52,10 @@ RT_INLINE double rt_float_sqrt(double value) {
 double rt_float_floor(double value);
 RT_HELPER bool rt_float_is_whole(double value) { return value - rt_float_floor(value) == 0; }
 double rt_float_nearest(double value);
-double rt_float_floordiv(double left, double right);
-double rt_float_mod(double left, double right);
-double rt_float_power(double base, double exponent);
 double rt_float_fraction(double value);
 i64 rt_float_exponent(double value);
 double rt_float_ldexp(double value, i64 exponent);
 i64 rt_float_compare(double left, Value right);
 Value rt_float_text(double value);
 double rt_float_parse(Value text);
-
-/* These come from the C library in a process, and from Zig's library on a board. */
-double acos(double), asin(double), atan(double), atan2(double, double), cos(double), cosh(double), exp(double),
-    expm1(double), fmod(double, double), hypot(double, double), log(double), log10(double), log1p(double),
-    log2(double), pow(double, double), sin(double), sinh(double), tan(double), tanh(double);
-/* `result`, unless a function made NaN of numbers or an infinity of finite ones. */
-double rt_float_checked(double result, double first, double second, bool can_overflow);
 #endif

@@ -12,6 +12,7 @@ extern u64 rt_hash_seed;
 extern bool rt_has_collected;
 
 RT_COLD _Noreturn void rt_fail_memory(void);
+RT_COLD _Noreturn void rt_fail_range(void);
 void rt_start_heap(void *arena, size_t size);
 /* Returns the bytes that it had to read. */
 i64 rt_collect(void);
@@ -41,6 +42,9 @@ RT_HELPER void rt_clip(i64 *start, i64 *stop, i64 length) {
 RT_INLINE void rt_move(void *to, const void *from, i64 size) {
     if (size > 0) __builtin_memmove(to, from, (size_t)size);
 }
+
+#define RT_FOR_EACH(at, dict) \
+    for (i64 at = 0, stamp = rt_dict_stamp(dict); (at = rt_dict_next(dict, at, stamp)) >= 0; at++)
 
 RT_INLINE bool rt_is_str(Value text) { return rt_class_of(text) == RT_STR; }
 RT_INLINE Span rt_subspan(Span span, i64 start, i64 stop) { return (Span){span.data + start, stop - start}; }

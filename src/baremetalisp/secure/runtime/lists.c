@@ -143,21 +143,6 @@ Value rt_list_sum(Value like, Value start) {
     return rt_from_float(sum);
 }
 
-/* Hand a list's storage to a new list. The old one has no capacity left, so it writes nothing there. */
-Value rt_list_take(Value list) {
-    List *self = (List *)list, *taken = rt_allocate(sizeof(List), true);
-    *taken = *self;
-    self->length = self->capacity = 0;
-    return (Value)taken;
-}
-
-/* Undo rt_list_take. Whatever was added meanwhile is dropped. */
-void rt_list_put_back(Value list, Value taken, bool must_be_unchanged) {
-    bool has_grown = ((List *)list)->capacity != 0;
-    *(List *)list = *(List *)taken;
-    if (has_grown && must_be_unchanged) rt_fail(RT_ValueError, "list modified during sort");
-}
-
 /* A stable merge sort of the positions, by the item of `keys` at each. The list changes only if it succeeds. */
 void rt_list_sort(Value list, Value keys, bool descending) {
     i64 length = rt_list_length(list), sign = descending ? -1 : 1;

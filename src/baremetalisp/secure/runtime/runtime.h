@@ -180,8 +180,6 @@ void rt_list_insert(Value list, i64 index, Value item);
 void rt_list_clear(Value list);
 void rt_list_remove(Value list, Value item);
 void rt_list_reverse(Value list);
-Value rt_list_take(Value list);
-void rt_list_put_back(Value list, Value taken, bool must_be_unchanged);
 void rt_list_sort(Value list, Value keys, bool descending);
 bool rt_list_contains(Value like, Value item);
 i64 rt_list_index(Value like, Value item);
@@ -226,8 +224,6 @@ i64 rt_dict_next(Value dict, i64 position, i64 stamp);
 Value rt_dict_keys(Value dict);
 void rt_set_add(Value set, Value item);
 Value rt_set_of(Value like);
-Value rt_set_union(Value set, Value other);
-Value rt_set_filter(Value set, Value other, bool shared);
 
 /* text.c: `text` is a str, bytes or a bytearray, and so is the result. */
 
@@ -243,7 +239,6 @@ Value rt_text_repeat(Value text, i64 count);
 Value rt_text_join(Value text, Value parts);
 i64 rt_text_find(Value text, Value part, i64 start, i64 stop);
 i64 rt_text_rfind(Value text, Value part, i64 start, i64 stop);
-i64 rt_text_index(Value text, Value part, i64 start, i64 stop);
 i64 rt_text_count(Value text, Value part, i64 start, i64 stop);
 bool rt_text_contains(Value text, Value part);
 bool rt_text_startswith(Value text, Value part, i64 start);
@@ -254,7 +249,6 @@ Value rt_bytes_decode(Value text);
 void rt_bytearray_append(Value array, i64 byte);
 void rt_bytearray_extend(Value array, Value bytes);
 void rt_bytearray_splice(Value array, i64 start, i64 stop, Value replacement);
-void rt_bytearray_clear(Value array);
 i64 rt_bytearray_pop(Value array, i64 index);
 
 /* strings.c */
@@ -269,14 +263,12 @@ Span rt_numeral_span(Value text);
 Value rt_text_split(Value text, Value separator, i64 limit);
 Value rt_text_replace(Value text, Value old, Value replacement);
 Value rt_text_removeprefix(Value text, Value prefix);
-Value rt_text_removesuffix(Value text, Value suffix);
 Value rt_text_recase(Value text, bool upper);
 bool rt_text_consists_of(Value text, i64 kinds);
 bool rt_text_isspace(Value text);
 bool rt_text_isascii(Value text);
 Value rt_bytes_hex(Value bytes);
-/* Of a list, a tuple or any text. The bounds are integers or None. */
-Value rt_slice_with_step(Value whole, Value start, Value stop, i64 step);
 
 #pragma GCC visibility pop
+#include "extras.h"
 #endif

@@ -111,10 +111,6 @@ Value rt_text_removeprefix(Value text, Value prefix) {
     return piece(text, rt_text_startswith(text, prefix, 0) ? rt_span(prefix).size : 0, rt_span(text).size);
 }
 
-Value rt_text_removesuffix(Value text, Value suffix) {
-    return piece(text, 0, rt_span(text).size - (rt_text_endswith(text, suffix) ? rt_span(suffix).size : 0));
-}
-
 bool rt_text_isspace(Value text) { return rt_span(text).size > 0 && skip(text, 0, RT_NONE, true) == rt_span(text).size; }
 
 bool rt_text_isascii(Value text) {
@@ -156,25 +152,4 @@ Value rt_bytes_hex(Value bytes) {
     Value result = rt_text_new(RT_STR, 2 * span.size);
     for (i64 i = 0; i < 2 * span.size; i++) rt_span(result).data[i] = (u8)"0123456789abcdef"[span.data[i / 2] >> (i % 2 ? 0 : 4) & 15];
     return result;
-}
-
-static i64 stepped_bound(Value bound, i64 absent, i64 length, i64 step) {
-    if (bound == RT_NONE) return absent;
-    i64 index = rt_clamp(bound), lowest = step < 0 ? -1 : 0;
-    return index < 0 ? rt_max(index + length, lowest) : rt_min(index, length + lowest);
-}
-
-Value rt_slice_with_step(Value whole, Value start, Value stop, i64 step) {
-    if (step == 0) rt_fail_step();
-    bool is_text = rt_class_within(whole, RT_STR, RT_BYTEARRAY);
-    i64 length = is_text ? rt_text_length(whole) : rt_list_length(whole);
-    i64 at = stepped_bound(start, step < 0 ? length - 1 : 0, length, step);
-    i64 end = stepped_bound(stop, step < 0 ? -1 : length, length, step);
-    Value picked = is_text ? rt_text_new(RT_BYTEARRAY, 0) : rt_list_of(RT_LIST, 0, NULL);
-    for (; step < 0 ? at > end : at < end; at = rt_range_next(at, step)) {
-        if (!is_text) rt_list_append(picked, rt_list_at(whole, at));
-        else if (rt_is_str(whole)) rt_bytearray_extend(picked, rt_str_get(whole, at));
-        else rt_bytearray_append(picked, rt_buffer_get(whole, at));
-    }
-    return is_text ? rt_text_convert(picked, rt_class_of(whole)) : rt_list_copy(picked, rt_class_of(whole));
 }

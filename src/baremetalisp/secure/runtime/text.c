@@ -169,12 +169,6 @@ i64 rt_text_find(Value text, Value part, i64 start, i64 stop) { return locate(te
 i64 rt_text_rfind(Value text, Value part, i64 start, i64 stop) { return locate(text, part, start, stop, true); }
 bool rt_text_contains(Value text, Value part) { return rt_text_find(text, part, 0, INT64_MAX) >= 0; }
 
-i64 rt_text_index(Value text, Value part, i64 start, i64 stop) {
-    i64 index = rt_text_find(text, part, start, stop);
-    if (index < 0) rt_fail(RT_ValueError, "substring not found");
-    return index;
-}
-
 i64 rt_text_count(Value text, Value part, i64 start, i64 stop) {
     u8 storage;
     Span wanted = needle(part, &storage);
@@ -265,7 +259,6 @@ void rt_bytearray_splice(Value array, i64 start, i64 stop, Value replacement) {
 }
 
 void rt_bytearray_extend(Value array, Value bytes) { rt_bytearray_splice(array, INT64_MAX, INT64_MAX, bytes); }
-void rt_bytearray_clear(Value array) { rt_bytearray_splice(array, 0, INT64_MAX, RT_NONE); }
 
 i64 rt_bytearray_pop(Value array, i64 index) {
     i64 position = rt_position(index, rt_bytearray_length(array)), byte = rt_bytearray_get(array, position);

@@ -3,39 +3,19 @@
 import math
 from typing import Final
 
-_MANTISSA_BITS: Final = 53
-_LEAST_EXPONENT: Final = -1074
+from baremetalisp.secure.runtime.library.division import MANTISSA_BITS, nearest
+
 # Rounding a float to more places than this changes nothing, and to fewer than its negative gives zero.
 _MOST_PLACES: Final = 400
-
-
-def _nearest(numerator: int, denominator: int) -> int:
-    """The quotient, with ties rounded to even. The denominator is positive."""
-    quotient, rest = divmod(numerator, denominator)
-    goes_up = 2 * rest > denominator or (2 * rest == denominator and quotient & 1 == 1)
-    return quotient + 1 if goes_up else quotient
-
-
-def divide(left: int, right: int) -> float:
-    """`left / right`."""
-    if right == 0 or max(left.bit_length(), right.bit_length()) <= _MANTISSA_BITS:
-        return (float(left) if right else 0.0) / float(right)
-    top, bottom = abs(left), abs(right)
-    exponent = top.bit_length() - bottom.bit_length()
-    if top << max(-exponent, 0) >= bottom << max(exponent, 0):
-        exponent += 1
-    unit = max(exponent - _MANTISSA_BITS, _LEAST_EXPONENT)
-    magnitude = math.ldexp(float(_nearest(top << max(-unit, 0), bottom << max(unit, 0))), unit)
-    return -magnitude if (left < 0) != (right < 0) else magnitude
 
 
 def scaled(value: float, places: int) -> int:
     """The integer nearest to a finite `value` times 10 to the power of `places`."""
     fraction, exponent = math.frexp(value)
-    top: int = int(math.ldexp(fraction, _MANTISSA_BITS)) * 10 ** max(places, 0)
+    top: int = int(math.ldexp(fraction, MANTISSA_BITS)) * 10 ** max(places, 0)
     bottom: int = 10 ** max(-places, 0)
-    unit = exponent - _MANTISSA_BITS
-    return _nearest(top << max(unit, 0), bottom << max(-unit, 0))
+    unit = exponent - MANTISSA_BITS
+    return nearest(top << max(unit, 0), bottom << max(-unit, 0))
 
 
 def round_float(value: float, places: int) -> float:
@@ -49,7 +29,7 @@ def round_float(value: float, places: int) -> float:
 
 def round_int(value: int, places: int) -> int:
     power: int = 10 ** max(-places, 0)
-    return _nearest(value, power) * power
+    return nearest(value, power) * power
 
 
 def isqrt(value: int) -> int:

@@ -2,8 +2,9 @@
 
 from typing import Final
 
+from baremetalisp.secure.runtime.library.hexadecimal import bytes_from_hex
+
 _BASE64: Final = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/"
-_HEXADECIMAL: Final = "0123456789abcdefABCDEF"
 _LINE_ENDS: Final = "\n\r\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 _CRC32_POLYNOMIAL: Final = 0xEDB88320
 
@@ -54,17 +55,6 @@ def splitlines(text: str) -> list[str]:
 
 def bit_count(number: int) -> int:
     return bin(number).count("1")
-
-
-def bytes_from_hex(text: str) -> bytes:
-    result = bytearray()
-    for word in text.encode().split() if text.isascii() else [b"?"]:
-        digits = word.decode()
-        if len(digits) % 2 or digits.strip(_HEXADECIMAL):
-            raise ValueError("non-hexadecimal number found in fromhex() arg")
-        for at in range(0, len(digits), 2):
-            result.append(int(digits[at : at + 2], 16))
-    return bytes(result)
 
 
 def bytearray_from_hex(text: str) -> bytearray:
