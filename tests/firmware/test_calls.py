@@ -15,7 +15,7 @@ from support.emulated.firmware import (
 from baremetalisp.host.backends.qemu.smc_client import SERVICE_PARAMETERS, Parameter, pack_message
 from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.relay import doorbell
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.kernel.sessions import MAX_SESSIONS
 from baremetalisp.secure.platforms.firmware.monitor import psci
@@ -32,7 +32,7 @@ def suspend(machine, message):
     for _ in range(TRIES):
         machine.start(message)
         machine.emulator.ring(doorbell.INTERRUPT)
-        if machine.emulator.finish_smc()[0] == optee.SMC_INTERRUPTED:
+        if machine.emulator.finish_smc()[0] == smc.SMC_INTERRUPTED:
             return
         assert machine.answer().result == optee.STILL_RUNNING
         message = machine.invocation(optee.FUNCTION_CONTINUE, 0)
@@ -40,15 +40,15 @@ def suspend(machine, message):
 
 
 def resume(machine):
-    statuses = (machine.smc(optee.RETURN_FROM_RPC)[0] for _ in range(TRIES))
-    assert next((status for status in statuses if status != optee.SMC_INTERRUPTED), None) == optee.SMC_OK
+    statuses = (machine.smc(smc.RETURN_FROM_RPC)[0] for _ in range(TRIES))
+    assert next((status for status in statuses if status != smc.SMC_INTERRUPTED), None) == smc.SMC_OK
     return machine.answer()
 
 
 def call_from_another_thread(machine, message):
     address = machine.message_address + 0x800
     machine.emulator.write(address, message)
-    return machine.smc(optee.CALL_WITH_ARG, 0, address)[0]
+    return machine.smc(smc.CALL_WITH_ARG, 0, address)[0]
 
 
 @pytest.mark.parametrize(
@@ -67,27 +67,27 @@ def test_the_calls_that_linux_probes_with_get_its_answers(misfit, function, resu
 
 
 def test_a_session_to_another_uuid_is_not_found(misfit):
-    stranger = [Parameter(optee.ATTRIBUTE_META_VALUE, 1, 2), Parameter(optee.ATTRIBUTE_META_VALUE)]
-    assert misfit.send(pack_message(optee.OPEN_SESSION, 0, 0, stranger)).result == optee.ERROR_ITEM_NOT_FOUND
+    stranger = [Parameter(smc.ATTRIBUTE_META_VALUE, 1, 2), Parameter(smc.ATTRIBUTE_META_VALUE)]
+    assert misfit.send(pack_message(smc.OPEN_SESSION, 0, 0, stranger)).result == optee.ERROR_ITEM_NOT_FOUND
 
 
 def test_sessions_run_out_and_come_back_when_closed(misfit):
     opened = [misfit.open_session() for _ in range(MAX_SESSIONS - 1)]
-    one_more = misfit.send(pack_message(optee.OPEN_SESSION, 0, 0, SERVICE_PARAMETERS))
+    one_more = misfit.send(pack_message(smc.OPEN_SESSION, 0, 0, SERVICE_PARAMETERS))
     assert one_more.result == optee.ERROR_OUT_OF_MEMORY
     assert len({misfit.session, *opened}) == MAX_SESSIONS
     for expected in (optee.SUCCESS, optee.ERROR_BAD_PARAMETERS):
-        assert {misfit.send(pack_message(optee.CLOSE_SESSION, 0, each, [])).result for each in opened} == {
+        assert {misfit.send(pack_message(smc.CLOSE_SESSION, 0, each, [])).result for each in opened} == {
             expected
         }
 
 
 def test_unknown_commands_functions_and_parameters_have_their_own_errors(misfit):
-    assert misfit.call(pack_message(4, 0, misfit.session, [])) == optee.SMC_BAD_COMMAND
-    assert misfit.smc(optee.RETURN_FROM_RPC)[0] == optee.SMC_BAD_RESUME
+    assert misfit.call(pack_message(4, 0, misfit.session, [])) == smc.SMC_BAD_COMMAND
+    assert misfit.smc(smc.RETURN_FROM_RPC)[0] == smc.SMC_BAD_RESUME
     for function in (optee.FUNCTION_ANSWER, optee.FUNCTION_KEEP_STORE, 4):  # This board has its own flash.
         assert misfit.send(misfit.invocation(function, 0)).result == optee.ERROR_NOT_SUPPORTED
-    assert misfit.send(pack_message(optee.INVOKE, 0, misfit.session, [])).result == optee.ERROR_BAD_PARAMETERS
+    assert misfit.send(pack_message(smc.INVOKE, 0, misfit.session, [])).result == optee.ERROR_BAD_PARAMETERS
     too_long = misfit.invocation(optee.FUNCTION_REQUEST, MAX_MESSAGE_BYTES + 1)
     assert misfit.send(too_long).result == optee.ERROR_EXCESS_DATA
 
@@ -117,8 +117,8 @@ def test_changing_shared_memory_while_a_call_is_suspended_does_not_change_the_re
 
 def test_another_request_must_wait_while_a_call_is_suspended_and_a_cancel_need_not(misfit):
     suspend(misfit, misfit.post(order(Misfit.SPIN)))
-    assert call_from_another_thread(misfit, misfit.post(order(Misfit.ECHO))) == optee.SMC_THREAD_LIMIT
-    assert call_from_another_thread(misfit, pack_message(optee.CANCEL, 0, misfit.session, [])) == optee.SMC_OK
+    assert call_from_another_thread(misfit, misfit.post(order(Misfit.ECHO))) == smc.SMC_THREAD_LIMIT
+    assert call_from_another_thread(misfit, pack_message(smc.CANCEL, 0, misfit.session, [])) == smc.SMC_OK
     assert resume(misfit).result == optee.ERROR_CANCEL
     assert misfit.order(Misfit.ECHO, 9) == (9, 1)
 
@@ -130,8 +130,8 @@ def test_another_session_is_told_at_once_that_a_suspended_call_has_the_device(mi
     assert misfit.send(misfit.post(order(Misfit.ECHO))).result == optee.ERROR_BUSY
     assert misfit.send(misfit.invocation(optee.FUNCTION_CONTINUE, 0)).result == optee.ERROR_CANCEL
 
-    misfit.send(pack_message(optee.CLOSE_SESSION, 0, first, []))
-    assert misfit.call(misfit.post(order(Misfit.ECHO))) == optee.SMC_THREAD_LIMIT
+    misfit.send(pack_message(smc.CLOSE_SESSION, 0, first, []))
+    assert misfit.call(misfit.post(order(Misfit.ECHO))) == smc.SMC_THREAD_LIMIT
     assert resume(misfit).result == optee.ERROR_CANCEL
     assert misfit.order(Misfit.ECHO, 9) == (9, 1)
 
@@ -143,10 +143,10 @@ def test_a_service_that_never_yields_is_preempted_and_closing_its_session_frees_
     misfit.session = second
     assert misfit.send(misfit.post(order(Misfit.ECHO))).result == optee.ERROR_BUSY
     assert misfit.send(misfit.invocation(optee.FUNCTION_CONTINUE, 0)).result == optee.ERROR_CANCEL
-    misfit.send(pack_message(optee.CANCEL, 0, second, []))
+    misfit.send(pack_message(smc.CANCEL, 0, second, []))
     assert misfit.send(misfit.post(order(Misfit.ECHO))).result == optee.ERROR_BUSY
 
-    misfit.send(pack_message(optee.CLOSE_SESSION, 0, first, []))
+    misfit.send(pack_message(smc.CLOSE_SESSION, 0, first, []))
     assert misfit.order(Misfit.ECHO, 9) == (9, 1)
 
 

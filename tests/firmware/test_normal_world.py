@@ -4,7 +4,7 @@ import pytest
 from support.emulated.firmware import WORD, Misfit, Probe, booted, order
 
 from baremetalisp.host.backends.qemu.smc_client import Parameter, pack_message
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import Layout
 from baremetalisp.secure.wire import messages
@@ -75,7 +75,7 @@ def test_the_secure_interrupts_cannot_be_seen_or_turned_off(misfit):
     misfit.smc(Probe.STORE, clear_enable, secure)
     assert misfit.smc(Probe.LOAD, clear_enable)[1] & secure == 0
     assert misfit.send(misfit.post(order(Misfit.SPIN))).result == optee.STILL_RUNNING
-    misfit.send(pack_message(optee.CANCEL, 0, misfit.session, []))
+    misfit.send(pack_message(smc.CANCEL, 0, misfit.session, []))
 
 
 def surroundings(misfit):
@@ -103,7 +103,7 @@ def test_an_unknown_call_gets_an_error_and_touches_nothing(misfit, function):
     served = misfit.order(Misfit.ECHO)[1]
     message = misfit.post(order(Misfit.ECHO))
     misfit.emulator.write(misfit.message_address, message)
-    assert misfit.smc(function, 0, misfit.message_address)[0] & 0xFFFFFFFF == optee.SMC_UNKNOWN_FUNCTION
+    assert misfit.smc(function, 0, misfit.message_address)[0] & 0xFFFFFFFF == smc.SMC_UNKNOWN_FUNCTION
     assert misfit.emulator.read(misfit.message_address, len(message)) == message
     assert misfit.order(Misfit.ECHO)[1] == served + 1
 
@@ -111,7 +111,7 @@ def test_an_unknown_call_gets_an_error_and_touches_nothing(misfit, function):
 @cases({**BAD_RANGES, "unaligned": (WINDOW.start + 0x4004, 40)})
 def test_a_message_at_a_bad_address_is_refused(misfit, case):
     before = surroundings(misfit)
-    assert misfit.smc(optee.CALL_WITH_ARG, *divmod(case[0], 2**32))[0] == optee.SMC_BAD_ADDRESS
+    assert misfit.smc(smc.CALL_WITH_ARG, *divmod(case[0], 2**32))[0] == smc.SMC_BAD_ADDRESS
     assert surroundings(misfit) == before
 
 
@@ -120,7 +120,7 @@ def test_a_message_whose_parameters_leave_the_window_is_refused(misfit, count):
     address = WINDOW.end() - 64
     message = misfit.post(order(Misfit.ECHO))[:28] + count.to_bytes(4, "little")
     misfit.emulator.write(address, message)
-    assert misfit.smc(optee.CALL_WITH_ARG, 0, address)[0] == optee.SMC_BAD_ADDRESS
+    assert misfit.smc(smc.CALL_WITH_ARG, 0, address)[0] == smc.SMC_BAD_ADDRESS
     assert misfit.emulator.read(address, 32) == message
 
 
@@ -131,11 +131,11 @@ def test_a_buffer_outside_the_window_never_reaches_the_service(misfit, direction
     request = case if direction == "request" else (misfit.request_address, 40)
     reply = case if direction == "reply" else (misfit.reply_address, 16)
     parameters = [
-        Parameter(optee.ATTRIBUTE_MEMORY_IN, *request),
-        Parameter(optee.ATTRIBUTE_MEMORY_OUT, *reply),
+        Parameter(smc.ATTRIBUTE_MEMORY_IN, *request),
+        Parameter(smc.ATTRIBUTE_MEMORY_OUT, *reply),
     ]
     before = surroundings(misfit)
-    answer = misfit.send(pack_message(optee.INVOKE, optee.FUNCTION_REQUEST, misfit.session, parameters))
+    answer = misfit.send(pack_message(smc.INVOKE, optee.FUNCTION_REQUEST, misfit.session, parameters))
     assert answer.result == optee.ERROR_BAD_PARAMETERS
     assert surroundings(misfit) == before
     assert misfit.order(Misfit.ECHO)[1] == served + 1
@@ -160,7 +160,7 @@ def test_a_hundred_thousand_random_calls_leave_the_device_answering():
         assert min(replied, declined, refused) > 1000
 
         for session in range(1, 65):
-            machine.send(pack_message(optee.CLOSE_SESSION, 0, session, []))
+            machine.send(pack_message(smc.CLOSE_SESSION, 0, session, []))
         machine.session = machine.open_session()
         assert machine.evaluate("(fold + 0 '(1 2 3))") == "6"
         assert machine.ask(messages.GetInfo()) == before

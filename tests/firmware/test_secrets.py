@@ -13,7 +13,7 @@ from baremetalisp.host.backends.qemu.machine import QEMU
 from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import DevicePublicKey, open_result, sign_job
 from baremetalisp.prim.crypto import ed25519_public
-from baremetalisp.secure.platforms.firmware import optee, system_calls
+from baremetalisp.secure.platforms.firmware import optee, smc, system_calls
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import Layout
 from baremetalisp.secure.service.store.encoding import Reader
@@ -54,7 +54,7 @@ def watched(machine, message):
     registers = []
     while True:
         machine.emulator.write(machine.message_address, message)
-        results = machine.smc(Probe.WATCHED_CALL, 0, machine.message_address, optee.CALL_WITH_ARG)
+        results = machine.smc(Probe.WATCHED_CALL, 0, machine.message_address, smc.CALL_WITH_ARG)
         before, after = (machine.emulator.read(SNAPSHOTS + offset, SNAPSHOT_BYTES) for offset in (0, 0x1000))
         registers.append((results, before, after))
         if machine.answer().result != optee.STILL_RUNNING:
@@ -131,7 +131,7 @@ def test_a_call_changes_no_register_but_its_four_results(aftermath):
 def test_the_service_neither_sees_nor_changes_the_normal_worlds_simd_registers(misfit):
     for word, seen in ((0, None), (-1, 0), (0, WORD - 1)):
         misfit.emulator.write(misfit.message_address, misfit.post(order(Misfit.SIMD, word)))
-        misfit.smc(Probe.WATCHED_CALL, 0, misfit.message_address, optee.CALL_WITH_ARG)
+        misfit.smc(Probe.WATCHED_CALL, 0, misfit.message_address, smc.CALL_WITH_ARG)
         before, after = (misfit.emulator.read(SNAPSHOTS + offset, SNAPSHOT_BYTES) for offset in (0, 0x1000))
         assert after == before
         found = int.from_bytes(misfit.reply(misfit.finish(misfit.answer()))[:8], "little")

@@ -8,7 +8,7 @@ from support.emulated.firmware import evaluation
 from baremetalisp.host.backends.qemu.smc_client import pack_message
 from baremetalisp.host.wire import encode_request
 from baremetalisp.prim.memory import address_of
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.drivers import pl011
 from baremetalisp.secure.platforms.firmware.drivers.uart import GARBLED
 from baremetalisp.secure.platforms.firmware.layout import SENSOR_BUFFER_BYTES
@@ -29,7 +29,7 @@ def counts(machine):
 
 def restart_service(machine):
     assert machine.send(machine.post(encode_request(evaluation(SPIN, 10**12)))).result == optee.STILL_RUNNING
-    machine.send(pack_message(optee.CANCEL, 0, machine.session, []))
+    machine.send(pack_message(smc.CANCEL, 0, machine.session, []))
 
 
 @pytest.mark.isolation

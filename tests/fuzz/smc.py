@@ -7,7 +7,7 @@ makes is checked here again, without the kernel's own check.
 import struct
 
 from baremetalisp.prim import memory
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.kernel import sessions, window
 from baremetalisp.secure.platforms.firmware.kernel.mailbox import NO_REPLY, Mailbox, Stage
 from baremetalisp.secure.platforms.firmware.region import Region
@@ -16,7 +16,7 @@ from fuzz.choices import Choices
 WINDOW = bytearray(1024)
 START = memory.address_of(WINDOW)
 MAILBOX = Mailbox()
-STATUSES = {value for name, value in vars(optee).items() if name.startswith("SMC_")}
+STATUSES = {value for name, value in vars(smc).items() if name.startswith("SMC_")}
 
 
 class Service:
@@ -71,19 +71,19 @@ def step(command, function, parameters):
 
 
 def seeds():
-    uuid = (optee.ATTRIBUTE_META_VALUE, optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND)
-    buffers = [(optee.ATTRIBUTE_MEMORY_IN, 256, 16), (optee.ATTRIBUTE_MEMORY_OUT, 512, 64)]
+    uuid = (smc.ATTRIBUTE_META_VALUE, optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND)
+    buffers = [(smc.ATTRIBUTE_MEMORY_IN, 256, 16), (smc.ATTRIBUTE_MEMORY_OUT, 512, 64)]
     opening, request = (
-        step(optee.OPEN_SESSION, 0, [uuid]),
-        step(optee.INVOKE, optee.FUNCTION_REQUEST, buffers),
+        step(smc.OPEN_SESSION, 0, [uuid]),
+        step(smc.INVOKE, optee.FUNCTION_REQUEST, buffers),
     )
     begin = opening + request
-    keeping = opening + step(optee.INVOKE, optee.FUNCTION_KEEP_STORE, buffers) + request
+    keeping = opening + step(smc.INVOKE, optee.FUNCTION_KEEP_STORE, buffers) + request
     return [
-        keeping + b"\4" + step(optee.INVOKE, optee.FUNCTION_ANSWER, buffers) + b"\0",
-        begin + b"\0" + step(optee.CLOSE_SESSION, 0, []),
+        keeping + b"\4" + step(smc.INVOKE, optee.FUNCTION_ANSWER, buffers) + b"\0",
+        begin + b"\0" + step(smc.CLOSE_SESSION, 0, []),
         begin + b"\1" + b"\1\0",
-        begin + b"\2" + step(optee.INVOKE, optee.FUNCTION_CONTINUE, buffers) + b"\0",
+        begin + b"\2" + step(smc.INVOKE, optee.FUNCTION_CONTINUE, buffers) + b"\0",
     ]
 
 
@@ -94,10 +94,10 @@ def absolute(offset):
 
 def write_message(message):
     WINDOW[: len(message)] = message
-    for start in range(optee.MESSAGE_HEADER_BYTES, len(message) - 15, optee.PARAMETER_BYTES):
+    for start in range(smc.MESSAGE_HEADER_BYTES, len(message) - 15, smc.PARAMETER_BYTES):
         attribute, offset = struct.unpack_from("<qq", WINDOW, start)
-        if attribute in (optee.ATTRIBUTE_MEMORY_IN, optee.ATTRIBUTE_MEMORY_OUT):
-            struct.pack_into("<q", WINDOW, start + optee.PARAMETER_FIRST, absolute(offset))
+        if attribute in (smc.ATTRIBUTE_MEMORY_IN, smc.ATTRIBUTE_MEMORY_OUT):
+            struct.pack_into("<q", WINDOW, start + smc.PARAMETER_FIRST, absolute(offset))
 
 
 def run(data):

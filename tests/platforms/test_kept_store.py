@@ -14,7 +14,7 @@ from baremetalisp.host.backends.keeper import answer_question
 from baremetalisp.host.backends.qemu.smc_client import pack_message
 from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.owner import open_result, sign_job, verify_token
-from baremetalisp.secure.platforms.firmware import keeper, optee
+from baremetalisp.secure.platforms.firmware import keeper, optee, smc
 from baremetalisp.secure.platforms.process import platform as process
 from baremetalisp.secure.wire import replies
 from baremetalisp.secure.wire.messages import GetInfo, Provision
@@ -89,7 +89,7 @@ def test_keeper_that_goes_in_the_middle_of_a_question_frees_the_device(tmp_path)
         own, connection.session = connection.session, connection.open_session()
         assert connection._deliver(optee.FUNCTION_ANSWER, b"\0").result == optee.ERROR_CANCEL
         assert connection._deliver(optee.FUNCTION_REQUEST, b"").result == optee.ERROR_BUSY
-        connection.send(pack_message(optee.CLOSE_SESSION, 0, own, []))
+        connection.send(pack_message(smc.CLOSE_SESSION, 0, own, []))
         assert device.eval("(+ 1 2)").value == 3
 
 

@@ -14,7 +14,7 @@ from baremetalisp.host.backends import qemu
 from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR, QEMU, Emulator
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection, pack_message
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.monitor import processor, psci
 from baremetalisp.toolchain import firmware
@@ -59,13 +59,13 @@ def under_the_relay(machine, cpu):
 @pytest.mark.parametrize("cpu", PROCESSORS)
 def test_known_processor_serves_and_says_which_workarounds_it_has(cpu):
     with under_the_relay("gic-version=2", cpu) as session:
-        smc = session.emulator.smc
-        assert smc(psci.FEATURES, processor.SMCCC_VERSION)[0] == psci.SUCCESS
-        assert smc(processor.SMCCC_VERSION)[0] == 0x10001
+        call = session.emulator.smc
+        assert call(psci.FEATURES, processor.SMCCC_VERSION)[0] == psci.SUCCESS
+        assert call(processor.SMCCC_VERSION)[0] == 0x10001
         workarounds = (0x8000_8000, 0x8000_7FFF, 0x8000_3FFF)
-        assert tuple(smc(processor.ARCH_FEATURES, each)[0] for each in workarounds) == PROCESSORS[cpu]
-        assert smc(processor.ARCH_FEATURES, 0x8000_0002)[0] == NOT_SUPPORTED
-        assert smc(processor.ARCH_WORKAROUND_1, 1, 2, 3) == (0, 1, 2, 3)
+        assert tuple(call(processor.ARCH_FEATURES, each)[0] for each in workarounds) == PROCESSORS[cpu]
+        assert call(processor.ARCH_FEATURES, 0x8000_0002)[0] == NOT_SUPPORTED
+        assert call(processor.ARCH_WORKAROUND_1, 1, 2, 3) == (0, 1, 2, 3)
         assert session.exchange(order(Misfit.ECHO, 7)) == order(7, 1)[:16]
 
 
@@ -121,7 +121,7 @@ def test_cycle_counter_stands_still_during_a_call(each_processor):
         assert machine.answer().result == optee.STILL_RUNNING
         assert cycles > 0 and settings_are_kept
         shares.append(cycles / (ticks * 1e9 / BOARD.counter_hertz))
-        machine.send(pack_message(optee.CANCEL, 0, machine.session, []))
+        machine.send(pack_message(smc.CANCEL, 0, machine.session, []))
     assert min(shares) <= 0.05
 
 

@@ -17,7 +17,7 @@ from baremetalisp.host.backends.child import anonymous_file
 from baremetalisp.host.backends.qemu.machine import FIRST_FREE_DESCRIPTOR
 from baremetalisp.host.backends.qemu.smc_client import RelayedConnection, unpack_answer
 from baremetalisp.host.wire import decode_reply, encode_request
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.boards.qemu import BOARD
 from baremetalisp.secure.platforms.firmware.layout import SERVICE_CODE, SERVICE_DATA
 from baremetalisp.secure.platforms.firmware.monitor import psci
@@ -85,7 +85,7 @@ class Machine(RelayedConnection):
 
     def start(self, message):
         self.emulator.write(self.message_address, message)
-        self.emulator.start_smc(optee.CALL_WITH_ARG, 0, self.message_address)
+        self.emulator.start_smc(smc.CALL_WITH_ARG, 0, self.message_address)
 
     def answer(self):
         return unpack_answer(self.emulator.read(self.message_address, 96))

@@ -11,7 +11,7 @@ from baremetalisp.host.backends.qemu.machine import Emulator
 from baremetalisp.host.backends.session_errors import check_result
 from baremetalisp.host.channel import expect
 from baremetalisp.host.wire import decode_reply, encode_request
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.layout import PAGE_BYTES, SENSOR_BUFFER_BYTES
 from baremetalisp.secure.wire.messages import MAX_MESSAGE_BYTES, GetInfo
 from baremetalisp.secure.wire.replies import Info
@@ -36,8 +36,8 @@ class Answer(NamedTuple):
 
 
 SERVICE_PARAMETERS: Final = (
-    Parameter(optee.ATTRIBUTE_META_VALUE, optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND),
-    Parameter(optee.ATTRIBUTE_META_VALUE),
+    Parameter(smc.ATTRIBUTE_META_VALUE, optee.SERVICE_UUID_FIRST, optee.SERVICE_UUID_SECOND),
+    Parameter(smc.ATTRIBUTE_META_VALUE),
 )
 
 
@@ -75,7 +75,7 @@ class RelayedConnection(Connection):
             raise
 
     def open_session(self) -> int:
-        return _succeeded(self.send(pack_message(optee.OPEN_SESSION, 0, 0, SERVICE_PARAMETERS))).session
+        return _succeeded(self.send(pack_message(smc.OPEN_SESSION, 0, 0, SERVICE_PARAMETERS))).session
 
     def exchange(self, request: bytes) -> bytes:
         answer = self._deliver(optee.FUNCTION_REQUEST, request)
@@ -93,16 +93,16 @@ class RelayedConnection(Connection):
         return answer
 
     def invocation(self, function: int, request_length: int, room: int = MAX_MESSAGE_BYTES) -> bytes:
-        request = Parameter(optee.ATTRIBUTE_MEMORY_IN, self.request_address, request_length)
-        reply = Parameter(optee.ATTRIBUTE_MEMORY_OUT, self.reply_address, room)
-        return pack_message(optee.INVOKE, function, self.session, (request, reply))
+        request = Parameter(smc.ATTRIBUTE_MEMORY_IN, self.request_address, request_length)
+        reply = Parameter(smc.ATTRIBUTE_MEMORY_OUT, self.reply_address, room)
+        return pack_message(smc.INVOKE, function, self.session, (request, reply))
 
     def send(self, message: bytes) -> Answer:
         self.emulator.write(self.message_address, message)
-        status, *resume = self.emulator.smc(optee.CALL_WITH_ARG, *divmod(self.message_address, 1 << 32))
-        while status == optee.SMC_INTERRUPTED:
-            status, *resume = self.emulator.smc(optee.RETURN_FROM_RPC, *resume)
-        if status != optee.SMC_OK:
+        status, *resume = self.emulator.smc(smc.CALL_WITH_ARG, *divmod(self.message_address, 1 << 32))
+        while status == smc.SMC_INTERRUPTED:
+            status, *resume = self.emulator.smc(smc.RETURN_FROM_RPC, *resume)
+        if status != smc.SMC_OK:
             raise BLispError("device", f"the firmware refused a call, with status {status:#x}")
         return unpack_answer(self.emulator.read(self.message_address, _HEADER.size + 2 * _PARAMETER.size))
 

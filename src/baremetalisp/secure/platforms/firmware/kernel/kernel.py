@@ -5,7 +5,7 @@ from typing import Final
 from baremetalisp.prim.cpu import execute, write_register
 from baremetalisp.prim.integers import i64
 from baremetalisp.prim.words import shift_left
-from baremetalisp.secure.platforms.firmware import header, optee, opteed
+from baremetalisp.secure.platforms.firmware import header, opteed, smc
 from baremetalisp.secure.platforms.firmware.boards.board import Board
 from baremetalisp.secure.platforms.firmware.buffer import Buffer
 from baremetalisp.secure.platforms.firmware.descriptors import Owner, Use
@@ -116,26 +116,26 @@ class Kernel:
         self.interrupts.claim()
 
     def yielding_call(self, function: i64, upper: i64, lower: i64) -> i64:
-        if function == optee.CALL_WITH_ARG:
+        if function == smc.CALL_WITH_ARG:
             return self.sessions.call(shift_left(upper, 32) | lower & LOW_HALF)
-        return self.sessions.resume() if function == optee.RETURN_FROM_RPC else optee.SMC_UNKNOWN_FUNCTION
+        return self.sessions.resume() if function == smc.RETURN_FROM_RPC else smc.SMC_UNKNOWN_FUNCTION
 
     def fast_call(self, function: i64) -> None:
         window = self.board.window
-        if function == optee.CALLS_UID:
+        if function == smc.CALLS_UID:
             self.set_results(0x384F_B3E0, 0xE7F8_11E3, 0xAF63_0002, 0xA5D5_C51B)  # Names OP-TEE's interface.
-        elif function == optee.CALLS_REVISION:
+        elif function == smc.CALLS_REVISION:
             self.set_results(2, 0, 0, 0)
-        elif function == optee.GET_OS_REVISION:
-            self.set_results(optee.OS_REVISION, 0, 0, 0)
-        elif function == optee.EXCHANGE_CAPABILITIES:
-            self.set_results(optee.SMC_OK, optee.HAS_RESERVED_WINDOW, 0, 0)
-        elif function == optee.GET_SHM_CONFIG:
-            self.set_results(optee.SMC_OK, window.start, window.size, optee.WINDOW_IS_CACHED)
-        elif function == optee.DISABLE_SHM_CACHE:
-            self.set_results(optee.SMC_NOT_AVAILABLE, 0, 0, 0)  # The kernel keeps no buffer to hand back.
-        elif function != optee.ENABLE_SHM_CACHE:
-            self.set_results(optee.SMC_UNKNOWN_FUNCTION, 0, 0, 0)
+        elif function == smc.GET_OS_REVISION:
+            self.set_results(smc.OS_REVISION, 0, 0, 0)
+        elif function == smc.EXCHANGE_CAPABILITIES:
+            self.set_results(smc.SMC_OK, smc.HAS_RESERVED_WINDOW, 0, 0)
+        elif function == smc.GET_SHM_CONFIG:
+            self.set_results(smc.SMC_OK, window.start, window.size, smc.WINDOW_IS_CACHED)
+        elif function == smc.DISABLE_SHM_CACHE:
+            self.set_results(smc.SMC_NOT_AVAILABLE, 0, 0, 0)  # The kernel keeps no buffer to hand back.
+        elif function != smc.ENABLE_SHM_CACHE:
+            self.set_results(smc.SMC_UNKNOWN_FUNCTION, 0, 0, 0)
 
     def set_results(self, x0: i64, x1: i64, x2: i64, x3: i64) -> None:
         self.results.write64(8, x0)

@@ -12,7 +12,7 @@ store serves nobody else: it is wiped when another session makes a request, or w
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.platforms.firmware import optee
+from baremetalisp.secure.platforms.firmware import optee, smc
 from baremetalisp.secure.platforms.firmware.drivers.timer import now, ticks
 from baremetalisp.secure.platforms.firmware.kernel.mailbox import NO_REPLY, Mailbox, Stage
 from baremetalisp.secure.platforms.firmware.kernel.message import Message, parameter_offset
@@ -49,39 +49,39 @@ class Sessions:
         """Act on the message at `address`, and return the status of the SMC."""
         message = self.message
         if not message.fetch(address):
-            return optee.SMC_BAD_ADDRESS
-        command = message.field(optee.MESSAGE_COMMAND)
-        session = message.field(optee.MESSAGE_SESSION)
-        if command > optee.CANCEL:
-            return optee.SMC_BAD_COMMAND
-        if command == optee.OPEN_SESSION:
+            return smc.SMC_BAD_ADDRESS
+        command = message.field(smc.MESSAGE_COMMAND)
+        session = message.field(smc.MESSAGE_SESSION)
+        if command > smc.CANCEL:
+            return smc.SMC_BAD_COMMAND
+        if command == smc.OPEN_SESSION:
             return self.answer(message.original, self.open(), optee.ORIGIN_TEE)
         if session > MAX_SESSIONS or self.is_open[session] == 0:
             return self.answer(message.original, optee.ERROR_BAD_PARAMETERS, optee.ORIGIN_TEE)
-        if command == optee.INVOKE:
+        if command == smc.INVOKE:
             return self.invoke(session)
         self.cancel(session)
-        if command == optee.CLOSE_SESSION:
+        if command == smc.CLOSE_SESSION:
             self.close(session)
         return self.answer(message.original, optee.SUCCESS, optee.ORIGIN_TEE)
 
     def resume(self) -> i64:
-        return self.run() if self.suspended else optee.SMC_BAD_RESUME
+        return self.run() if self.suspended else smc.SMC_BAD_RESUME
 
     def open(self) -> i64:
         message = self.message
-        if message.parameter(0, optee.PARAMETER_ATTRIBUTE) != optee.ATTRIBUTE_META_VALUE:
+        if message.parameter(0, smc.PARAMETER_ATTRIBUTE) != smc.ATTRIBUTE_META_VALUE:
             return optee.ERROR_BAD_PARAMETERS
         first, second = (
-            message.parameter(0, optee.PARAMETER_FIRST),
-            message.parameter(0, optee.PARAMETER_SECOND),
+            message.parameter(0, smc.PARAMETER_FIRST),
+            message.parameter(0, smc.PARAMETER_SECOND),
         )
         if first != optee.SERVICE_UUID_FIRST or second != optee.SERVICE_UUID_SECOND:
             return optee.ERROR_ITEM_NOT_FOUND
         for session in range(1, MAX_SESSIONS + 1):
             if self.is_open[session] == 0:
                 self.is_open[session] = 1
-                self.window.write32(message.original, optee.MESSAGE_SESSION, session)
+                self.window.write32(message.original, smc.MESSAGE_SESSION, session)
                 return optee.SUCCESS
         return optee.ERROR_OUT_OF_MEMORY
 
@@ -104,12 +104,12 @@ class Sessions:
                 self.scheduler.kill_service()
 
     def invoke(self, session: i64) -> i64:
-        if self.message.field(optee.MESSAGE_FUNCTION) == optee.FUNCTION_KEEP_STORE and self.needs_keeper:
+        if self.message.field(smc.MESSAGE_FUNCTION) == optee.FUNCTION_KEEP_STORE and self.needs_keeper:
             self.keeps_store[session] = 1
             return self.answer(self.message.original, optee.SUCCESS, optee.ORIGIN_TEE)
         # Linux waits this status out where no signal can reach it, so other sessions are told BUSY instead.
         if self.suspended and (self.holder == NOBODY or self.holder == session):
-            return optee.SMC_THREAD_LIMIT
+            return smc.SMC_THREAD_LIMIT
         result = self.accept(session)
         if result != optee.SUCCESS:
             return self.answer(self.message.original, result, optee.ORIGIN_TEE)
@@ -121,12 +121,12 @@ class Sessions:
     def accept(self, session: i64) -> i64:
         """Check an INVOKE. If it brings a message, copy that in: the window is not read again."""
         message = self.message
-        function = message.field(optee.MESSAGE_FUNCTION)
+        function = message.field(smc.MESSAGE_FUNCTION)
         request = message.memory(0)
         answers = function == optee.FUNCTION_ANSWER and self.needs_keeper
         if function != optee.FUNCTION_REQUEST and function != optee.FUNCTION_CONTINUE and not answers:
             return optee.ERROR_NOT_SUPPORTED
-        if not message.has_only(optee.ATTRIBUTE_MEMORY_IN, optee.ATTRIBUTE_MEMORY_OUT):
+        if not message.has_only(smc.ATTRIBUTE_MEMORY_IN, smc.ATTRIBUTE_MEMORY_OUT):
             return optee.ERROR_BAD_PARAMETERS
         if not self.window.admits(request) or not self.window.admits(message.memory(1)):
             return optee.ERROR_BAD_PARAMETERS
@@ -156,14 +156,14 @@ class Sessions:
         if now() >= self.deadline:
             return self.answer(self.invocation, optee.STILL_RUNNING, optee.ORIGIN_SERVICE)
         self.suspended = True
-        return optee.SMC_INTERRUPTED
+        return smc.SMC_INTERRUPTED
 
     def deliver(self) -> i64:
         length = self.mailbox.reply_length
         if length == NO_REPLY:
             self.cancel(self.holder)
             return self.answer(self.invocation, optee.ERROR_TARGET_DEAD, optee.ORIGIN_TEE)
-        self.window.write64(self.invocation, parameter_offset(1) + optee.PARAMETER_SECOND, length)
+        self.window.write64(self.invocation, parameter_offset(1) + smc.PARAMETER_SECOND, length)
         if length > self.room_for_reply.length:
             return self.answer(self.invocation, optee.ERROR_SHORT_BUFFER, optee.ORIGIN_SERVICE)
         self.window.copy_out(self.mailbox.buffer, length, self.room_for_reply)
@@ -173,6 +173,6 @@ class Sessions:
         return self.answer(self.invocation, optee.SUCCESS, optee.ORIGIN_SERVICE)
 
     def answer(self, message: Untrusted, result: i64, origin: i64) -> i64:
-        self.window.write32(message, optee.MESSAGE_RESULT, result)
-        self.window.write32(message, optee.MESSAGE_ORIGIN, origin)
-        return optee.SMC_OK
+        self.window.write32(message, smc.MESSAGE_RESULT, result)
+        self.window.write32(message, smc.MESSAGE_ORIGIN, origin)
+        return smc.SMC_OK
