@@ -1,26 +1,8 @@
 """Types and effects, by the constraints of the paper's figure 4, solved as they arise."""
 
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.check import tree
 from baremetalisp.secure.lang.check.module import Module
-from baremetalisp.secure.lang.check.tree import (
-    Bind,
-    Call,
-    Definition,
-    Destructure,
-    Equals,
-    Expr,
-    Global,
-    If,
-    Lambda,
-    Let,
-    ListOf,
-    Literal,
-    Local,
-    Match,
-    Pattern,
-    Selection,
-    TupleOf,
-)
 from baremetalisp.secure.lang.check.types import (
     BOOL,
     CHAR,
@@ -62,9 +44,9 @@ def literal_type(value: Value) -> Type:
 
 def mention(at: Span) -> str:
     """How a message refers to an expression."""
-    if isinstance(at, Global):
+    if isinstance(at, tree.Global):
         return shorten(at.definition.name)
-    if isinstance(at, Local):
+    if isinstance(at, tree.Local):
         return shorten(at.variable.name)
     return "this"
 
@@ -76,8 +58,8 @@ def may_be_io_function(subject: Type) -> bool:
     return isinstance(found, Unknown) and not found.is_number
 
 
-def is_overloaded(expr: Expr) -> bool:
-    return isinstance(expr, Global) and expr.definition.float_form is not None
+def is_overloaded(expr: tree.Expr) -> bool:
+    return isinstance(expr, tree.Global) and expr.definition.float_form is not None
 
 
 def are_mixed_numbers(expected: Type, found: Type) -> bool:
@@ -85,7 +67,7 @@ def are_mixed_numbers(expected: Type, found: Type) -> bool:
     return (left is INT and right is FLOAT) or (left is FLOAT and right is INT)
 
 
-def choose_overload(reference: Global, number: Type) -> None:
+def choose_overload(reference: tree.Global, number: Type) -> None:
     """Point a use of `+` or its like at the function for Floats, if that is what it is given."""
     for_floats = reference.definition.float_form
     if number is FLOAT and for_floats is not None:
@@ -101,13 +83,13 @@ class Inference:
         # What to call the Pure function around this point. Empty where IO is allowed.
         self.pure_owner = ""
         # Expressions in Pure functions that may yet turn out to be IO functions.
-        self.must_not_be_io: list[tuple[Expr, str]] = []
-        self.rust_calls: list[Global] = []
+        self.must_not_be_io: list[tuple[tree.Expr, str]] = []
+        self.rust_calls: list[tree.Global] = []
         # Uses of `+` and its like, each with the number type that is still to be found.
-        self.overloads: list[tuple[Global, Type]] = []
+        self.overloads: list[tuple[tree.Global, Type]] = []
 
     # T-Defun: the body has the declared type, and if the function is Pure it has no IO function.
-    def check_function(self, function: Definition, body: Expr) -> None:
+    def check_function(self, function: tree.Definition, body: tree.Expr) -> None:
         signature = function.type
         assert isinstance(signature, Applied)
         for index, parameter in enumerate(function.parameters):
@@ -117,7 +99,7 @@ class Inference:
         self.require(result_of(signature), self.infer(body), body, function)
         self.finish()
 
-    def check_expression(self, expr: Expr) -> None:
+    def check_expression(self, expr: tree.Expr) -> None:
         self.infer(expr)
         self.finish()
 
@@ -132,7 +114,7 @@ class Inference:
                 message = f"{mention(expr)} is an IO function, which {owner} cannot use"
                 raise self.source.fault(ErrorKind.EFFECT, message, expr, describe_type(expr.type))
 
-    def settle_rust_call(self, reference: Global) -> None:
+    def settle_rust_call(self, reference: tree.Global) -> None:
         """`call-rust` returns an Option where the context asked for one, and otherwise an Int."""
         signature = reference.type
         assert isinstance(signature, Applied)
@@ -142,12 +124,14 @@ class Inference:
             reference.definition = optional
         self.require(signature, reference.definition.type, reference)
 
-    def require(self, expected: Type, found: Type, at: Span, asker: Definition | None = None) -> None:
+    def require(self, expected: Type, found: Type, at: Span, asker: tree.Definition | None = None) -> None:
         fit = self.solver.unify(expected, found, at)
         if fit != Fit.EQUAL:
             raise self.mismatch(fit, expected, found, at, asker)
 
-    def mismatch(self, fit: Fit, expected: Type, found: Type, at: Span, asker: Definition | None) -> Fault:
+    def mismatch(
+        self, fit: Fit, expected: Type, found: Type, at: Span, asker: tree.Definition | None
+    ) -> Fault:
         texts = describe_types([expected, found])
         message = f"expected {texts[0]}, found {texts[1]}"
         hint = "" if asker is None else f"{shorten(asker.name)} has the type {describe_type(asker.type)}"
@@ -165,41 +149,41 @@ class Inference:
             hint = "these are different types with the same name"
         return self.source.fault(ErrorKind.TYPE, message, at, texts[1], hint)
 
-    def infer(self, expr: Expr) -> Type:
+    def infer(self, expr: tree.Expr) -> Type:
         found = self.infer_form(expr)
         expr.type = found
         if self.pure_owner != "" and may_be_io_function(found):
             self.must_not_be_io.append((expr, self.pure_owner))
         return found
 
-    def infer_form(self, expr: Expr) -> Type:
+    def infer_form(self, expr: tree.Expr) -> Type:
         match expr:
-            case Literal():
+            case tree.Literal():
                 return literal_type(expr.value)
-            case Local():
+            case tree.Local():
                 return expr.variable.type
-            case Global():
+            case tree.Global():
                 return self.infer_global(expr)
-            case Call():
+            case tree.Call():
                 return self.infer_call(expr)
-            case If():
+            case tree.If():
                 self.require(BOOL, self.infer(expr.condition), expr.condition)
                 return self.infer_alike([expr.then, expr.otherwise])
-            case ListOf():
+            case tree.ListOf():
                 return Applied(LIST, [self.infer_alike(expr.items)])
-            case TupleOf():
+            case tree.TupleOf():
                 return Applied(TUPLE, [self.infer(item) for item in expr.items])
-            case Lambda():
+            case tree.Lambda():
                 return self.infer_lambda(expr)
-            case Let():
+            case tree.Let():
                 for binding in expr.bindings:
                     self.check_selection(binding)
                 return self.infer(expr.body)
-        assert isinstance(expr, Match)
+        assert isinstance(expr, tree.Match)
         self.check_selection(expr.selection)
         return self.infer_alike(expr.bodies)
 
-    def infer_alike(self, exprs: list[Expr]) -> Type:
+    def infer_alike(self, exprs: list[tree.Expr]) -> Type:
         if len(exprs) == 0:
             return Unknown()
         common = self.infer(exprs[0])
@@ -208,7 +192,7 @@ class Inference:
         return common
 
     # T-Var: each use of a top-level name has its own copy of the signature's variables.
-    def infer_global(self, expr: Global) -> Type:
+    def infer_global(self, expr: tree.Global) -> Type:
         definition = expr.definition
         signature = definition.type
         if definition.optional_form is not None and isinstance(signature, Applied):
@@ -221,11 +205,11 @@ class Inference:
         return self.solver.instantiate(signature, definition.type_parameters, expr)
 
     # T-App: the callee is a function of the arguments' types, with whatever effect it has.
-    def infer_call(self, call: Call) -> Type:
+    def infer_call(self, call: tree.Call) -> Type:
         callee = call.callee
-        asker = callee.definition if isinstance(callee, Global) else None
+        asker = callee.definition if isinstance(callee, tree.Global) else None
         first = self.infer_first_operand(call)
-        if isinstance(callee, Global) and (first is INT or first is FLOAT):
+        if isinstance(callee, tree.Global) and (first is INT or first is FLOAT):
             # Most arithmetic is decided here, at no cost in memory.
             choose_overload(callee, first)
             callee.type = callee.definition.type
@@ -250,14 +234,14 @@ class Inference:
             self.require(function.arguments[index], found, argument, asker)
         return result_of(function)
 
-    def infer_first_operand(self, call: Call) -> Type | None:
+    def infer_first_operand(self, call: tree.Call) -> Type | None:
         """Return the type of an overloaded function's first argument, and None for any other call."""
         if len(call.arguments) == 0 or not is_overloaded(call.callee):
             return None
         return solved(self.infer(call.arguments[0]))
 
     # T-Lambda: the body has no IO function, and the lambda is Pure.
-    def infer_lambda(self, function: Lambda) -> Type:
+    def infer_lambda(self, function: tree.Lambda) -> Type:
         for parameter in function.parameters:
             parameter.type = Unknown()
         outer = self.pure_owner
@@ -266,19 +250,19 @@ class Inference:
         self.pure_owner = outer
         return function_type([parameter.type for parameter in function.parameters], result, PURE)
 
-    def check_selection(self, selection: Selection) -> None:
+    def check_selection(self, selection: tree.Selection) -> None:
         subject = self.infer(selection.subject)
         for pattern in selection.patterns:
             self.check_pattern(pattern, subject, 0)
 
-    def check_pattern(self, pattern: Pattern, subject: Type, depth: i64) -> None:
+    def check_pattern(self, pattern: tree.Pattern, subject: Type, depth: i64) -> None:
         self.solver.step(depth, pattern)
         pattern.type = subject
-        if isinstance(pattern, Bind):
+        if isinstance(pattern, tree.Bind):
             pattern.variable.type = subject
-        elif isinstance(pattern, Equals):
+        elif isinstance(pattern, tree.Equals):
             self.require(subject, literal_type(pattern.value), pattern)
-        elif isinstance(pattern, Destructure):
+        elif isinstance(pattern, tree.Destructure):
             constructor = pattern.constructor
             if constructor is None:
                 parts: list[Type] = [Unknown() for _ in pattern.fields]

@@ -3,24 +3,8 @@
 from typing import Final
 
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.check import tree
 from baremetalisp.secure.lang.check.module import Module
-from baremetalisp.secure.lang.check.tree import (
-    FAILURE,
-    Bind,
-    ByShape,
-    ByValue,
-    Chosen,
-    Decision,
-    Destructure,
-    Equals,
-    Expr,
-    Let,
-    Match,
-    Pattern,
-    Place,
-    Selection,
-    children,
-)
 from baremetalisp.secure.lang.diagnostics import ErrorKind
 from baremetalisp.secure.lang.limits import MAX_CHECKING_DEPTH
 from baremetalisp.secure.lang.literals import literal_text
@@ -36,21 +20,21 @@ MOST_PARTS_SHOWN: Final = 60
 PAST_SURROGATES: Final = 0x10000
 
 
-def decide_all(module: Module, expr: Expr) -> None:
+def decide_all(module: Module, expr: tree.Expr) -> None:
     """Give every `match` and `let` in the expression its decision tree."""
-    if isinstance(expr, Match):
+    if isinstance(expr, tree.Match):
         Decider(module, expr, expr.selection, True).decide()
-    elif isinstance(expr, Let):
+    elif isinstance(expr, tree.Let):
         for binding in expr.bindings:
             Decider(module, binding.patterns[0], binding, False).decide()
-    for child in children(expr):
+    for child in tree.children(expr):
         decide_all(module, child)
 
 
 class Test:
     """A pattern that can fail or has fields, and the place that it is to be tried on."""
 
-    def __init__(self, place: Place, pattern: Pattern) -> None:
+    def __init__(self, place: tree.Place, pattern: tree.Pattern) -> None:
         self.place = place
         self.pattern = pattern
 
@@ -58,11 +42,11 @@ class Test:
 class Row:
     """One arm of a `match`, with the tests that it has still to pass."""
 
-    def __init__(self, tests: list[Test], chosen: Chosen) -> None:
+    def __init__(self, tests: list[Test], chosen: tree.Chosen) -> None:
         self.tests = tests
         self.chosen = chosen
 
-    def index_of(self, place: Place) -> i64:
+    def index_of(self, place: tree.Place) -> i64:
         for index, test in enumerate(self.tests):
             if test.place is place:
                 return index
@@ -73,41 +57,41 @@ class Row:
         test = self.tests[index]
         pattern = test.pattern
         remaining = self.tests[:index]
-        if isinstance(pattern, Destructure):
+        if isinstance(pattern, tree.Destructure):
             for position, field in enumerate(pattern.fields):
                 add_test(remaining, test.place.fields[position], field)
         return Row(remaining + self.tests[index + 1 :], self.chosen)
 
 
-def add_test(tests: list[Test], place: Place, pattern: Pattern) -> None:
-    if isinstance(pattern, (Equals, Destructure)):
+def add_test(tests: list[Test], place: tree.Place, pattern: tree.Pattern) -> None:
+    if isinstance(pattern, (tree.Equals, tree.Destructure)):
         tests.append(Test(place, pattern))
 
 
-def lay_out(pattern: Pattern, place: Place) -> None:
-    if isinstance(pattern, Bind):
+def lay_out(pattern: tree.Pattern, place: tree.Place) -> None:
+    if isinstance(pattern, tree.Bind):
         place.variables.append(pattern.variable)
-    elif isinstance(pattern, Destructure):
+    elif isinstance(pattern, tree.Destructure):
         for index, field in enumerate(pattern.fields):
             if index == len(place.fields):
-                place.fields.append(Place())
+                place.fields.append(tree.Place())
             lay_out(field, place.fields[index])
 
 
-def family_of(pattern: Pattern) -> list[Shape] | None:
+def family_of(pattern: tree.Pattern) -> list[Shape] | None:
     """Every shape that the pattern's type has, or None if it has endless literals."""
-    if isinstance(pattern, Destructure):
+    if isinstance(pattern, tree.Destructure):
         constructor = pattern.constructor
         return [Shape("", 0, len(pattern.fields))] if constructor is None else constructor.family
-    return BOOLEANS if isinstance(pattern, Equals) and isinstance(pattern.value, Record) else None
+    return BOOLEANS if isinstance(pattern, tree.Equals) and isinstance(pattern.value, Record) else None
 
 
-def case_key(pattern: Pattern) -> str:
+def case_key(pattern: tree.Pattern) -> str:
     """Return a key that two patterns of one type share if they test the same thing."""
-    if isinstance(pattern, Destructure):
+    if isinstance(pattern, tree.Destructure):
         constructor = pattern.constructor
         return "0" if constructor is None else str(constructor.shape.tag)
-    assert isinstance(pattern, Equals)
+    assert isinstance(pattern, tree.Equals)
     return literal_key(pattern.value)
 
 
@@ -131,7 +115,7 @@ class Split:
 
     def __init__(self) -> None:
         self.cases: dict[str, list[Row]] = {}
-        self.patterns: list[Pattern] = []
+        self.patterns: list[tree.Pattern] = []
         self.indifferent: list[Row] = []
 
 
@@ -152,7 +136,7 @@ def unnamed_literal(like: Value, split: Split) -> Value:
 
 
 class Decider:
-    def __init__(self, module: Module, at: Span, selection: Selection, must_be_exhaustive: bool) -> None:
+    def __init__(self, module: Module, at: Span, selection: tree.Selection, must_be_exhaustive: bool) -> None:
         self.module = module
         self.at = at
         self.selection = selection
@@ -167,16 +151,16 @@ class Decider:
             lay_out(pattern, root)
             tests: list[Test] = []
             add_test(tests, root, pattern)
-            rows.append(Row(tests, Chosen(arm)))
+            rows.append(Row(tests, tree.Chosen(arm)))
         self.selection.decision = self.build(rows, 0)
 
     def spend(self, steps: i64) -> None:
         self.module.budget.spend(steps, self.at)
 
-    def build(self, rows: list[Row], depth: i64) -> Decision:
+    def build(self, rows: list[Row], depth: i64) -> tree.Decision:
         if len(rows) == 0:
             self.report_missing_case()
-            return FAILURE
+            return tree.FAILURE
         if len(rows[0].tests) == 0:
             return rows[0].chosen
         if depth >= MAX_CHECKING_DEPTH:
@@ -190,7 +174,7 @@ class Decider:
             return self.build_by_value(test.place, split, depth + 1)
         return self.build_by_shape(test.place, family, split, depth + 1)
 
-    def split(self, rows: list[Row], place: Place) -> Split:
+    def split(self, rows: list[Row], place: tree.Place) -> Split:
         split = Split()
         for row in rows:
             self.spend(ROW_STEPS + len(row.tests))
@@ -203,7 +187,7 @@ class Decider:
                 continue
             pattern = row.tests[index].pattern
             key = case_key(pattern)
-            self.spend(len(key) + (len(pattern.fields) if isinstance(pattern, Destructure) else 0))
+            self.spend(len(key) + (len(pattern.fields) if isinstance(pattern, tree.Destructure) else 0))
             if key not in split.cases:
                 self.spend(ROW_STEPS + len(split.indifferent))
                 split.cases[key] = split.indifferent[:]
@@ -211,24 +195,28 @@ class Decider:
             split.cases[key].append(row.after(index))
         return split
 
-    def build_by_value(self, place: Place, split: Split, depth: i64) -> Decision:
-        values: list[Value] = [pattern.value for pattern in split.patterns if isinstance(pattern, Equals)]
-        cases: list[Decision] = []
+    def build_by_value(self, place: tree.Place, split: Split, depth: i64) -> tree.Decision:
+        values: list[Value] = [
+            pattern.value for pattern in split.patterns if isinstance(pattern, tree.Equals)
+        ]
+        cases: list[tree.Decision] = []
         for index, rows in enumerate(split.cases.values()):
             place.literal = values[index]
             cases.append(self.build(rows, depth))
         place.literal = unnamed_literal(values[0], split)
         otherwise = self.build(split.indifferent, depth)
         place.literal = None
-        return ByValue(place, values, cases, otherwise)
+        return tree.ByValue(place, values, cases, otherwise)
 
-    def build_by_shape(self, place: Place, family: list[Shape], split: Split, depth: i64) -> Decision:
+    def build_by_shape(
+        self, place: tree.Place, family: list[Shape], split: Split, depth: i64
+    ) -> tree.Decision:
         self.spend(len(family))
         by_tag: list[list[Row] | None] = [None] * len(family)
         for key, named in split.cases.items():
             by_tag[int(key)] = named
-        cases: list[Decision] = []
-        otherwise: Decision | None = None
+        cases: list[tree.Decision] = []
+        otherwise: tree.Decision | None = None
         for shape in family:
             place.assumed = shape
             rows = by_tag[shape.tag]
@@ -239,7 +227,7 @@ class Decider:
                 otherwise = self.build(split.indifferent, depth)
             cases.append(otherwise)
         place.assumed = None
-        return ByShape(place, family, cases, FAILURE if otherwise is None else otherwise)
+        return tree.ByShape(place, family, cases, tree.FAILURE if otherwise is None else otherwise)
 
     def report_missing_case(self) -> None:
         module = self.module
@@ -253,7 +241,7 @@ class Decider:
             hint = "use match to handle every case"
             module.warnings.append(module.source.diagnostic(ErrorKind.PATTERN, message, self.at, "", hint))
 
-    def show(self, place: Place) -> str:
+    def show(self, place: tree.Place) -> str:
         """A pattern for the values that reach this point of the tree."""
         shape = place.assumed
         self.parts_shown += 1
@@ -267,7 +255,7 @@ class Decider:
             if self.parts_shown > MOST_PARTS_SHOWN:
                 parts.append("...")
                 break
-            parts.append(self.show(place.fields[index] if index < len(place.fields) else Place()))
+            parts.append(self.show(place.fields[index] if index < len(place.fields) else tree.Place()))
         text = " ".join(parts)
         if shape.name == "":
             return f"[{text}]"

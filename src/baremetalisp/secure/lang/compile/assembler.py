@@ -3,21 +3,8 @@
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.lang.bytecode import (
-    CONSTANT,
-    JUMP,
-    LABEL,
-    MAKE,
-    MAKE_CONS,
-    MAKE_ONE,
-    MAKE_THREE,
-    MAKE_TWO,
-    MOVE,
-    NO_REGISTER,
-    Instruction,
-    MakeFour,
-    Switch,
-)
+from baremetalisp.secure.lang import bytecode
+from baremetalisp.secure.lang.bytecode import NO_REGISTER, Instruction, MakeFour, Switch
 from baremetalisp.secure.lang.check.tree import Expr
 from baremetalisp.secure.lang.compile.functions import Function
 from baremetalisp.secure.lang.compile.known import Constant, Held, Known, Unmade, top_of
@@ -25,7 +12,7 @@ from baremetalisp.secure.lang.source import Span
 from baremetalisp.secure.lang.values import CONS, Cons, Shape, Value, make_record
 
 FIELDS_PER_FUEL: Final = 4
-SHORT_MAKERS: Final = [MAKE_ONE, MAKE_TWO, MAKE_THREE]
+SHORT_MAKERS: Final = [bytecode.MAKE_ONE, bytecode.MAKE_TWO, bytecode.MAKE_THREE]
 NOWHERE: Final = Span(0, 0)
 # The values of `Edge.way`. For a switch, it is the number of a case instead.
 NEXT: Final = -1
@@ -114,10 +101,10 @@ class Assembler:
         return instruction
 
     def label(self) -> Instruction:
-        return self.step(LABEL, 0, NO_REGISTER)
+        return self.step(bytecode.LABEL, 0, NO_REGISTER)
 
     def jump(self, label: Instruction) -> None:
-        self.exit(JUMP, NO_REGISTER).target = label
+        self.exit(bytecode.JUMP, NO_REGISTER).target = label
 
     def go_back_to(self, label: Instruction) -> None:
         """Discard everything that was emitted after a label, and go on from there."""
@@ -162,10 +149,10 @@ class Assembler:
             self.follow(make, NEXT)
         elif count > 4:
             self.fill_row(first, record.fields, first)
-            make = self.step(MAKE, first, first)
+            make = self.step(bytecode.MAKE, first, first)
         else:
             registers = self.operands(record.fields, first)
-            op: i64 = MAKE_CONS if record.shape is CONS else SHORT_MAKERS[count - 1]
+            op: i64 = bytecode.MAKE_CONS if record.shape is CONS else SHORT_MAKERS[count - 1]
             make = self.step(op, first, registers[0], NO_REGISTER if count < 2 else registers[1])
             make.d = NO_REGISTER if count < 3 else registers[2]
         make.shape = record.shape
@@ -180,7 +167,7 @@ class Assembler:
         if isinstance(known, Unmade):
             return self.operand(self.make_now(known, top), top)
         assert isinstance(known, Constant)
-        self.step(CONSTANT, top, NO_REGISTER).value = known.value
+        self.step(bytecode.CONSTANT, top, NO_REGISTER).value = known.value
         return top
 
     def operands(self, values: list[Known], top: i64) -> list[i64]:
@@ -226,7 +213,7 @@ class Assembler:
         # What is left are cycles.
         for start in range(count):
             if sources[start] != NO_REGISTER:
-                self.step(MOVE, spare, first + start)
+                self.step(bytecode.MOVE, spare, first + start)
                 index = start
                 while sources[index] != first + start:
                     index = self.move_into_row(first, index, sources)
@@ -237,5 +224,5 @@ class Assembler:
         """Emit one of `shuffle`'s moves, and return its source's offset from `first`."""
         source = sources[index]
         sources[index] = NO_REGISTER
-        self.step(MOVE, first + index, source)
+        self.step(bytecode.MOVE, first + index, source)
         return source - first

@@ -6,35 +6,18 @@ A set of registers is an integer with a bit for each. A register is *live* where
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.lang.bytecode import (
-    CALL,
-    CALL_VALUE,
-    EXITS,
-    IF_CONS,
-    IF_SHAPE,
-    JUMP,
-    LABEL,
-    MAKE,
-    MOVE,
-    NATIVE,
-    NO_REGISTER,
-    TAIL_CALL,
-    TAIL_CALL_VALUE,
-    TESTS,
-    UNPACK,
-    Instruction,
-    MakeFour,
-    Switch,
-)
+from baremetalisp.secure.lang import bytecode
+from baremetalisp.secure.lang.bytecode import NO_REGISTER, Instruction, MakeFour, Switch
 
 # These keep the work bounded.
 MOST_INSTRUCTIONS: Final = 8_000
 LARGEST_FRAME: Final = 256
 FARTHEST_WRITER: Final = 120
 
-CALLS: Final = (CALL, CALL_VALUE)
+CALLS: Final = (bytecode.CALL, bytecode.CALL_VALUE)
+TAIL_CALLS: Final = (bytecode.TAIL_CALL, bytecode.TAIL_CALL_VALUE)
 # In these, c and d are not registers that are read.
-READS_ONLY_B: Final = {CALL, CALL_VALUE, TAIL_CALL, TAIL_CALL_VALUE, NATIVE, IF_CONS}
+READS_ONLY_B: Final = {*CALLS, *TAIL_CALLS, bytecode.NATIVE, bytecode.IF_CONS}
 
 
 def row(first: i64, count: i64) -> int:
@@ -45,22 +28,22 @@ def row(first: i64, count: i64) -> int:
 def successors(ins: Instruction) -> list[Instruction]:
     if isinstance(ins, Switch):
         return ins.cases
-    if ins.op in TESTS:
+    if ins.op in bytecode.TESTS:
         return [ins.target, ins.next]
-    if ins.op == JUMP:
+    if ins.op == bytecode.JUMP:
         return [ins.target]
-    return [] if ins.op in EXITS else [ins.next]
+    return [] if ins.op in bytecode.EXITS else [ins.next]
 
 
 def rows_read(ins: Instruction) -> int:
     """Return the registers that an instruction reads and that cannot be renamed, such as arguments."""
-    if ins.op in (CALL, CALL_VALUE, TAIL_CALL, TAIL_CALL_VALUE):
+    if ins.op in CALLS or ins.op in TAIL_CALLS:
         return row(ins.a, ins.c)
     if isinstance(ins, MakeFour):
         return row(ins.e, 1)
-    if ins.op == NATIVE:
+    if ins.op == bytecode.NATIVE:
         return row(ins.b, ins.c)
-    return row(ins.b, ins.shape.arity) if ins.op == MAKE else 0
+    return row(ins.b, ins.shape.arity) if ins.op == bytecode.MAKE else 0
 
 
 def reads_c_and_d(ins: Instruction) -> bool:
@@ -68,7 +51,7 @@ def reads_c_and_d(ins: Instruction) -> bool:
 
 
 def all_read(ins: Instruction) -> int:
-    first = 0 if ins.op == NATIVE else row(ins.b, 1)
+    first = 0 if ins.op == bytecode.NATIVE else row(ins.b, 1)
     return rows_read(ins) | first | (row(ins.c, 1) | row(ins.d, 1) if reads_c_and_d(ins) else 0)
 
 
@@ -76,13 +59,15 @@ def all_written(ins: Instruction) -> int:
     """Return the registers that an instruction may write. A test writes them only if it holds."""
     if ins.op in CALLS:
         return row(ins.d, 1) | row(ins.a, LARGEST_FRAME - ins.a)
-    if ins.op == IF_CONS:
+    if ins.op == bytecode.IF_CONS:
         return row(ins.a, 1) | row(ins.c, 1)
-    if ins.op in (IF_SHAPE, UNPACK):
+    if ins.op in (bytecode.IF_SHAPE, bytecode.UNPACK):
         return row(ins.a, ins.shape.arity)
     if isinstance(ins, Switch):
         return row(ins.a, ins.c)
-    return 0 if ins.op in TESTS or ins.op in EXITS or ins.op == LABEL else row(ins.a, 1)
+    if ins.op in bytecode.TESTS or ins.op in bytecode.EXITS or ins.op == bytecode.LABEL:
+        return 0
+    return row(ins.a, 1)
 
 
 class Coalescer:
@@ -104,9 +89,9 @@ class Coalescer:
                 self.entries[ins.index] += 1
         self.find_live_registers()
         for ins in reversed(self.instructions):
-            if ins.op == MOVE and (ins.a == ins.b or self.redirect(ins)):
-                ins.op = LABEL
-                ins.meaning = LABEL
+            if ins.op == bytecode.MOVE and (ins.a == ins.b or self.redirect(ins)):
+                ins.op = bytecode.LABEL
+                ins.meaning = bytecode.LABEL
                 ins.b = NO_REGISTER
 
     def find_live_registers(self) -> None:
@@ -164,11 +149,11 @@ class Coalescer:
 
     def can_write_instead(self, ins: Instruction, move: Instruction) -> bool:
         """Whether an instruction that writes the move's source can be given another register to write."""
-        if ins.op == IF_CONS:
+        if ins.op == bytecode.IF_CONS:
             return self.leads_to[ins.next.index] != move.index and ins.a != move.a and ins.c != move.a
         if ins.op in CALLS:
             return ins.d == move.b
-        return ins.op not in (IF_SHAPE, UNPACK) and not isinstance(ins, Switch)
+        return ins.op not in (bytecode.IF_SHAPE, bytecode.UNPACK) and not isinstance(ins, Switch)
 
     def rename(self, old: i64, new: i64, writers: list[Instruction], between: list[Instruction]) -> None:
         for ins in writers:
@@ -180,7 +165,7 @@ class Coalescer:
                 ins.c = new
         for ins in between:
             self.live[ins.index] ^= row(old, 1) | row(new, 1)
-            if ins.b == old and ins.op != NATIVE:
+            if ins.b == old and ins.op != bytecode.NATIVE:
                 ins.b = new
             if ins.c == old and reads_c_and_d(ins):
                 ins.c = new

@@ -8,22 +8,8 @@ Registers from `top` on are free, and an expression writes no others.
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.lang.bytecode import (
-    CALL,
-    CALL_VALUE,
-    FAIL,
-    HALT,
-    IF_SAME,
-    NATIVE,
-    NO_MATCH,
-    NO_REGISTER,
-    RETURN,
-    RETURN_K,
-    TAIL_CALL,
-    TAIL_CALL_VALUE,
-    UNPACK,
-    Instruction,
-)
+from baremetalisp.secure.lang import bytecode
+from baremetalisp.secure.lang.bytecode import NO_REGISTER, Instruction
 from baremetalisp.secure.lang.check.tree import (
     Call,
     Definition,
@@ -127,7 +113,7 @@ class Generator:
         self.code.reserve(top + 1)
         self.code.at = frame.place_of(body)
         if top > count:
-            unpack = self.code.step(UNPACK, count, count)
+            unpack = self.code.step(bytecode.UNPACK, count, count)
             unpack.shape = shape
             unpack.cost += shape.arity // FIELDS_PER_FUEL
         if function.loops:
@@ -139,7 +125,7 @@ class Generator:
         body = function.body
         result = self.value(body, Frame(function, None, Goal(True), NOWHERE), 0)
         self.code.at = body
-        self.code.exit(HALT, self.code.operand(result, result.top))
+        self.code.exit(bytecode.HALT, self.code.operand(result, result.top))
 
     # Expressions
 
@@ -186,9 +172,9 @@ class Generator:
             return
         constant = code.constant_of(value)
         if constant is None:
-            code.exit(RETURN, code.operand(value, max(top, value.top)))
+            code.exit(bytecode.RETURN, code.operand(value, max(top, value.top)))
         else:
-            code.exit(RETURN_K, NO_REGISTER).value = constant
+            code.exit(bytecode.RETURN_K, NO_REGISTER).value = constant
 
     def value(self, expr: Expr, frame: Frame, top: i64) -> Known:
         """Emit an expression, join its paths, and return what is known of its value."""
@@ -267,7 +253,7 @@ class Generator:
                 (fork.yes if known.value is TRUE else fork.no).extend(outcome.edges)
             else:
                 self.code.edges = outcome.edges
-                test = self.code.exit(IF_SAME, self.code.operand(known, top))
+                test = self.code.exit(bytecode.IF_SAME, self.code.operand(known, top))
                 test.value = TRUE
                 fork.yes.append(Edge(test, TARGET))
                 fork.no.append(Edge(test, NEXT))
@@ -348,10 +334,10 @@ class Generator:
         code = self.code
         count = len(arguments)
         first = 0 if goal.returns else top
-        op: i64 = TAIL_CALL_VALUE if goal.returns else CALL_VALUE
+        op: i64 = bytecode.TAIL_CALL_VALUE if goal.returns else bytecode.CALL_VALUE
         register: i64 = first + count
         if isinstance(callee, Unmade) and len(callee.fields) == 0:
-            op = TAIL_CALL if goal.returns else CALL
+            op = bytecode.TAIL_CALL if goal.returns else bytecode.CALL
             register = NO_REGISTER
         elif isinstance(callee, Held) and not first <= callee.register < first + count:
             register = callee.register
@@ -448,7 +434,7 @@ class Generator:
             )
         elif named.kind == Kind.NATIVE:
             code.fill_row(top, arguments, top)
-            code.step(NATIVE, top, top, len(arguments)).d = named.native
+            code.step(bytecode.NATIVE, top, top, len(arguments)).d = named.native
             if named.shape is SOME:
                 result = self.record(SOME, [result], call, top)
         elif named.name in COMPARISONS:
@@ -456,8 +442,8 @@ class Generator:
                 emit_comparison(code, named.name, arguments, top), COMPARISONS[named.name].negated, goal, top
             )
             return
-        elif emit_operation(code, OPERATIONS[named.name], arguments, top).op == FAIL:
-            code.exit(NO_MATCH, NO_REGISTER)
+        elif emit_operation(code, OPERATIONS[named.name], arguments, top).op == bytecode.FAIL:
+            code.exit(bytecode.NO_MATCH, NO_REGISTER)
         self.deliver(result, goal, top)
 
     def deliver_test(self, test: Instruction, negated: bool, goal: Goal, top: i64) -> None:

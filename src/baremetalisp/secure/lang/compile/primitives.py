@@ -3,59 +3,8 @@
 from typing import Final
 
 from baremetalisp.prim.integers import i64, is_small
-from baremetalisp.secure.lang.bytecode import (
-    ADD,
-    ARRAY_AT,
-    ARRAY_LENGTH,
-    ARRAY_NEW,
-    ARRAY_OF_LIST,
-    ARRAY_PUT,
-    ARRAY_SELECT,
-    ARRAY_SLICE,
-    ARRAY_SUMMARY,
-    ATAN2,
-    BIT_AND,
-    BIT_OR,
-    BIT_XOR,
-    CEILING,
-    CHAR_CODE,
-    CHARS,
-    COS,
-    DIVIDE,
-    EXP,
-    FAIL,
-    FLOAT_ADD,
-    FLOAT_DIVIDE,
-    FLOAT_MULTIPLY,
-    FLOAT_POWER,
-    FLOAT_ROOT,
-    FLOAT_SUBTRACT,
-    FLOOR,
-    IF_EQUAL,
-    IF_GREATER,
-    IF_LESS,
-    IF_SAME,
-    LOG,
-    MAP_FIND,
-    MAP_REPLACE,
-    MULTIPLY,
-    NO_REGISTER,
-    NUMBER_TEXT,
-    POWER,
-    REMAINDER,
-    REVERSE_FRESH,
-    ROUND,
-    SHIFT_LEFT,
-    SHIFT_RIGHT,
-    SIN,
-    SQUARE_ROOT,
-    STRING,
-    SUBTRACT,
-    TAN,
-    TO_FLOAT,
-    Instruction,
-    Routine,
-)
+from baremetalisp.secure.lang import bytecode
+from baremetalisp.secure.lang.bytecode import NO_REGISTER, Instruction, Routine
 from baremetalisp.secure.lang.check.tree import Call, Expr, Global, Kind, Literal, Local, Variable
 from baremetalisp.secure.lang.compile.assembler import Assembler
 from baremetalisp.secure.lang.compile.functions import is_variable
@@ -64,58 +13,66 @@ from baremetalisp.secure.lang.values import Record, Value
 
 # These are defined in BLisp as well, for the tools and as their specification.
 SHORTCUTS: Final[dict[str, int]] = {
-    "reverse-fresh": REVERSE_FRESH,
-    "map-find": MAP_FIND,
-    "map-replace": MAP_REPLACE,
-    "array-select": ARRAY_SELECT,
-    "array-summary": ARRAY_SUMMARY,
+    "reverse-fresh": bytecode.REVERSE_FRESH,
+    "map-find": bytecode.MAP_FIND,
+    "map-replace": bytecode.MAP_REPLACE,
+    "array-select": bytecode.ARRAY_SELECT,
+    "array-summary": bytecode.ARRAY_SUMMARY,
 }
 OPERATIONS: Final[dict[str, int]] = {
     **SHORTCUTS,
-    "+": ADD,
-    "-": SUBTRACT,
-    "*": MULTIPLY,
-    "/": DIVIDE,
-    "%": REMAINDER,
-    "band": BIT_AND,
-    "bor": BIT_OR,
-    "bxor": BIT_XOR,
-    "<<": SHIFT_LEFT,
-    ">>": SHIFT_RIGHT,
-    "pow": POWER,
-    "sqrt": SQUARE_ROOT,
-    "chars": CHARS,
-    "str": STRING,
-    "char-code": CHAR_CODE,
-    "int->string": NUMBER_TEXT,
-    "float+": FLOAT_ADD,
-    "float-": FLOAT_SUBTRACT,
-    "float*": FLOAT_MULTIPLY,
-    "float/": FLOAT_DIVIDE,
-    "float-pow": FLOAT_POWER,
-    "float-sqrt": FLOAT_ROOT,
-    "float": TO_FLOAT,
-    "round": ROUND,
-    "floor": FLOOR,
-    "ceiling": CEILING,
-    "exp": EXP,
-    "log": LOG,
-    "sin": SIN,
-    "cos": COS,
-    "tan": TAN,
-    "atan2": ATAN2,
-    "float->string": NUMBER_TEXT,
-    "fail": FAIL,
-    "list->array": ARRAY_OF_LIST,
-    "array-new": ARRAY_NEW,
-    "array-length": ARRAY_LENGTH,
-    "array-at": ARRAY_AT,
-    "array-put": ARRAY_PUT,
-    "array-slice": ARRAY_SLICE,
+    "+": bytecode.ADD,
+    "-": bytecode.SUBTRACT,
+    "*": bytecode.MULTIPLY,
+    "/": bytecode.DIVIDE,
+    "%": bytecode.REMAINDER,
+    "band": bytecode.BIT_AND,
+    "bor": bytecode.BIT_OR,
+    "bxor": bytecode.BIT_XOR,
+    "<<": bytecode.SHIFT_LEFT,
+    ">>": bytecode.SHIFT_RIGHT,
+    "pow": bytecode.POWER,
+    "sqrt": bytecode.SQUARE_ROOT,
+    "chars": bytecode.CHARS,
+    "str": bytecode.STRING,
+    "char-code": bytecode.CHAR_CODE,
+    "int->string": bytecode.NUMBER_TEXT,
+    "float+": bytecode.FLOAT_ADD,
+    "float-": bytecode.FLOAT_SUBTRACT,
+    "float*": bytecode.FLOAT_MULTIPLY,
+    "float/": bytecode.FLOAT_DIVIDE,
+    "float-pow": bytecode.FLOAT_POWER,
+    "float-sqrt": bytecode.FLOAT_ROOT,
+    "float": bytecode.TO_FLOAT,
+    "round": bytecode.ROUND,
+    "floor": bytecode.FLOOR,
+    "ceiling": bytecode.CEILING,
+    "exp": bytecode.EXP,
+    "log": bytecode.LOG,
+    "sin": bytecode.SIN,
+    "cos": bytecode.COS,
+    "tan": bytecode.TAN,
+    "atan2": bytecode.ATAN2,
+    "float->string": bytecode.NUMBER_TEXT,
+    "fail": bytecode.FAIL,
+    "list->array": bytecode.ARRAY_OF_LIST,
+    "array-new": bytecode.ARRAY_NEW,
+    "array-length": bytecode.ARRAY_LENGTH,
+    "array-at": bytecode.ARRAY_AT,
+    "array-put": bytecode.ARRAY_PUT,
+    "array-slice": bytecode.ARRAY_SLICE,
 }
-COMMUTATIVE: Final = [ADD, MULTIPLY, BIT_AND, BIT_OR, BIT_XOR, FLOAT_ADD, FLOAT_MULTIPLY]
+COMMUTATIVE: Final = [
+    bytecode.ADD,
+    bytecode.MULTIPLY,
+    bytecode.BIT_AND,
+    bytecode.BIT_OR,
+    bytecode.BIT_XOR,
+    bytecode.FLOAT_ADD,
+    bytecode.FLOAT_MULTIPLY,
+]
 # These need every operand in a register. The others can have a constant for their second.
-WITHOUT_CONSTANT: Final = [SUBTRACT, ARRAY_AT, ARRAY_PUT, ARRAY_SLICE]
+WITHOUT_CONSTANT: Final = [bytecode.SUBTRACT, bytecode.ARRAY_AT, bytecode.ARRAY_PUT, bytecode.ARRAY_SLICE]
 CONNECTIVES: Final = ["and", "or", "not"]
 DEEPEST_SKIPPED_TEST: Final = 4
 
@@ -187,8 +144,8 @@ def emit_operation(code: Assembler, op: i64, operands: list[Known], top: i64) ->
     if op in COMMUTATIVE and isinstance(operands[0], Constant):
         operands = [operands[1], operands[0]]
     constant = code.constant_of(operands[1]) if len(operands) == 2 else None
-    if op == SUBTRACT and isinstance(constant, int):
-        op = ADD
+    if op == bytecode.SUBTRACT and isinstance(constant, int):
+        op = bytecode.ADD
         constant = -constant
     return emit_with_operands(code, op, operands, None if op in WITHOUT_CONSTANT else constant, top)
 
@@ -201,10 +158,10 @@ def emit_comparison(code: Assembler, name: str, operands: list[Known], top: i64)
         operands = [operands[1], operands[0]]
         swapped = not swapped
     constant = code.constant_of(operands[1])
-    op = IF_EQUAL if comparison.equality else IF_GREATER if swapped else IF_LESS
+    op = bytecode.IF_EQUAL if comparison.equality else bytecode.IF_GREATER if swapped else bytecode.IF_LESS
     # In `eq`, a constructor could meet another type's namesake, which equals it.
     if name in ("=", "!=", "xor") and is_fieldless_constructor(constant):
-        op = IF_SAME
+        op = bytecode.IF_SAME
     return emit_with_operands(code, op, operands, constant, top)
 
 

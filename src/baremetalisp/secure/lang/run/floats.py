@@ -4,21 +4,7 @@ import math
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.lang.bytecode import (
-    CEILING,
-    COS,
-    EXP,
-    FLOAT_ADD,
-    FLOAT_DIVIDE,
-    FLOAT_MULTIPLY,
-    FLOAT_POWER,
-    FLOAT_ROOT,
-    FLOAT_SUBTRACT,
-    FLOOR,
-    LOG,
-    ROUND,
-    SIN,
-)
+from baremetalisp.secure.lang import bytecode
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.run.arithmetic import words
@@ -50,37 +36,37 @@ def to_float(number: int, meter: Meter) -> float:
 
 
 def of_one_float(op: i64, x: float, meter: Meter) -> Value:
-    if op == FLOAT_ROOT:
+    if op == bytecode.FLOAT_ROOT:
         return NONE if x < 0.0 else Record1(SOME, math.sqrt(x))
-    if op in (ROUND, FLOOR, CEILING):
+    if op in (bytecode.ROUND, bytecode.FLOOR, bytecode.CEILING):
         meter.charge(0 if abs(x) < LARGE else LARGE_ROUNDING_FUEL)
-        return round(x) if op == ROUND else math.floor(x) if op == FLOOR else math.ceil(x)
+        return round(x) if op == bytecode.ROUND else math.floor(x) if op == bytecode.FLOOR else math.ceil(x)
     meter.charge(ELEMENTARY_FUEL)
-    if op == LOG:
+    if op == bytecode.LOG:
         if x <= 0.0:
             raise fault(ErrorKind.ARITHMETIC, "log needs a number above zero")
         return log(x)
-    if op == EXP:
+    if op == bytecode.EXP:
         try:
             return exp(x)
         except OverflowError:
             raise too_large() from None
-    return sin(x) if op == SIN else cos(x) if op == COS else tan(x)
+    return sin(x) if op == bytecode.SIN else cos(x) if op == bytecode.COS else tan(x)
 
 
 def of_two_floats(op: i64, x: float, y: float, meter: Meter) -> Value:
-    if op == FLOAT_ADD:
+    if op == bytecode.FLOAT_ADD:
         return finite(x + y)
-    if op == FLOAT_SUBTRACT:
+    if op == bytecode.FLOAT_SUBTRACT:
         return finite(x - y)
-    if op == FLOAT_MULTIPLY:
+    if op == bytecode.FLOAT_MULTIPLY:
         return finite(x * y)
-    if op == FLOAT_DIVIDE:
+    if op == bytecode.FLOAT_DIVIDE:
         if y == 0.0:
             raise fault(ErrorKind.ARITHMETIC, "division by zero")
         return finite(x / y)
     meter.charge(ELEMENTARY_FUEL)
-    return power(x, y) if op == FLOAT_POWER else atan2(x, y)
+    return power(x, y) if op == bytecode.FLOAT_POWER else atan2(x, y)
 
 
 def power(base: float, exponent: float) -> Value:

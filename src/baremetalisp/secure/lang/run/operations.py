@@ -3,26 +3,7 @@
 from typing import Final
 
 from baremetalisp.prim.integers import i64
-from baremetalisp.secure.lang.bytecode import (
-    ARRAY_AT,
-    ARRAY_NEW,
-    ARRAY_OF_LIST,
-    ARRAY_PUT,
-    ARRAY_SELECT,
-    ARRAY_SLICE,
-    ARRAY_SUMMARY,
-    CHARS,
-    FAIL,
-    IF_EQUAL,
-    IF_GREATER,
-    MAP_FIND,
-    MAP_REPLACE,
-    NUMBER_TEXT,
-    REVERSE_FRESH,
-    SQUARE_ROOT,
-    STRING,
-    TO_FLOAT,
-)
+from baremetalisp.secure.lang import bytecode
 from baremetalisp.secure.lang.diagnostics import ErrorKind, fault
 from baremetalisp.secure.lang.meter import Meter
 from baremetalisp.secure.lang.run.arithmetic import calculate, square_root
@@ -42,20 +23,20 @@ LONGEST_FAILURE: Final = 200
 
 def holds(op: i64, left: Value, right: Value, meter: Meter) -> bool:
     order = compare(left, right, meter)
-    if op == IF_EQUAL:
+    if op == bytecode.IF_EQUAL:
         return order == 0
-    return order > 0 if op == IF_GREATER else order < 0
+    return order > 0 if op == bytecode.IF_GREATER else order < 0
 
 
 def operate(op: i64, first: Value, second: Value, third: Value, meter: Meter) -> Value:
     """Apply a primitive. Operands that it does not have are UNIT."""
-    if op == MAP_FIND:
+    if op == bytecode.MAP_FIND:
         return map_find(first, second, meter)
-    if op == MAP_REPLACE:
+    if op == bytecode.MAP_REPLACE:
         return map_replace(first, second, third, meter)
-    if op == REVERSE_FRESH:
+    if op == bytecode.REVERSE_FRESH:
         return reverse_fresh(first, meter)
-    if op == NUMBER_TEXT:
+    if op == bytecode.NUMBER_TEXT:
         assert isinstance(first, (int, float))
         text = number_text(first, meter)
         meter.charge(min(len(text), DIGITS_IN_A_WORD) // DIGITS_PER_FUEL)
@@ -66,37 +47,37 @@ def operate(op: i64, first: Value, second: Value, third: Value, meter: Meter) ->
         if isinstance(second, float):
             return of_two_floats(op, first, second, meter)
         return of_one_float(op, first, meter)
-    if op == ARRAY_OF_LIST:
+    if op == bytecode.ARRAY_OF_LIST:
         return array_of_list(first, meter)
-    if op == ARRAY_SELECT:
+    if op == bytecode.ARRAY_SELECT:
         return array_select(first, second, third, meter)
-    if op == ARRAY_SUMMARY:
+    if op == bytecode.ARRAY_SUMMARY:
         return array_summary(first, meter)
-    if op == STRING:
+    if op == bytecode.STRING:
         return string(first, meter)
     assert isinstance(first, str)
-    if op == CHARS:
+    if op == bytecode.CHARS:
         return characters(first, meter)
-    assert op == FAIL
+    assert op == bytecode.FAIL
     raise fault(ErrorKind.INPUT, first if len(first) <= LONGEST_FAILURE else first[:LONGEST_FAILURE] + "...")
 
 
 def of_integer(op: i64, first: int, second: Value, third: Value, meter: Meter) -> Value:
-    if op == SQUARE_ROOT:
+    if op == bytecode.SQUARE_ROOT:
         return square_root(first, meter)
-    if op == TO_FLOAT:
+    if op == bytecode.TO_FLOAT:
         return to_float(first, meter)
-    if op == ARRAY_NEW:
+    if op == bytecode.ARRAY_NEW:
         return filled_array(first, second, meter)
-    if op == ARRAY_AT:
+    if op == bytecode.ARRAY_AT:
         assert isinstance(second, Array)
         return second.items[position_in(second, first)]
-    if op == ARRAY_PUT:
+    if op == bytecode.ARRAY_PUT:
         assert isinstance(third, FilledArray)
         third.writable[position_in(third, first)] = second
         return third
     assert isinstance(second, int)
-    if op == ARRAY_SLICE:
+    if op == bytecode.ARRAY_SLICE:
         assert isinstance(third, Array)
         return array_slice(first, second, third, meter)
     return calculate(op, first, second, meter)

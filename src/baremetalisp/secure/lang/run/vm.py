@@ -10,58 +10,10 @@ import math
 from typing import Final
 
 from baremetalisp.prim.integers import i64, is_small
+from baremetalisp.secure.lang import bytecode
 from baremetalisp.secure.lang.bytecode import (
-    ADD,
-    ADD_K,
-    ARRAY_AT,
-    ARRAY_LENGTH,
-    ARRAY_PUT,
-    BIT_AND,
-    BIT_OR,
-    BIT_XOR,
-    CALL,
-    CALL_VALUE,
-    CHAR_CODE,
-    CONSTANT,
-    DIVIDE,
-    FLOAT_ADD,
-    FLOAT_DIVIDE,
-    FLOAT_MULTIPLY,
-    FLOAT_SUBTRACT,
-    HALT,
-    IF_CONS,
-    IF_EQUAL,
-    IF_EQUAL_K,
-    IF_GREATER,
-    IF_GREATER_K,
-    IF_LESS,
-    IF_LESS_K,
-    IF_SAME,
-    IF_SHAPE,
-    JUMP,
-    MAKE,
-    MAKE_CONS,
-    MAKE_FOUR,
-    MAKE_ONE,
-    MAKE_THREE,
-    MAKE_TWO,
-    MOVE,
-    MULTIPLY,
-    NATIVE,
-    NO_MATCH,
     NO_REGISTER,
     NOT_COMPILED,
-    REMAINDER,
-    RETURN,
-    RETURN_K,
-    SHIFT_LEFT,
-    SHIFT_RIGHT,
-    SUBTRACT,
-    SWITCH,
-    TAIL_CALL,
-    TAIL_CALL_VALUE,
-    TO_FLOAT,
-    UNPACK,
     Instruction,
     MakeFour,
     Routine,
@@ -126,9 +78,9 @@ def apply_pure(function: Value, argument: Value, meter: Meter) -> Value:
     It changes nothing that outlives it, and allocates at most `BYTES_PER_FUEL` for each unit, beyond 8 KiB.
     It raises a `Fault`, or `MemoryError` if the heap has no room for that much.
     """
-    call = Instruction(CALL_VALUE, 1, 0, 1)
+    call = Instruction(bytecode.CALL_VALUE, 1, 0, 1)
     call.d = 0
-    call.next = Instruction(HALT, 0, 0, 0)
+    call.next = Instruction(bytecode.HALT, 0, 0, 0)
     machine = Machine(meter, None)
     machine.free_per_call = 0
     machine.registers.extend([function, argument])
@@ -177,11 +129,11 @@ class Machine:
         fuel = meter.remaining - meter.held
         while True:
             op = ins.op
-            if op == MOVE:
+            if op == bytecode.MOVE:
                 registers[base + ins.a] = registers[base + ins.b]
                 ins = ins.next
                 continue
-            elif op == IF_EQUAL_K:
+            elif op == bytecode.IF_EQUAL_K:
                 x = registers[base + ins.b]
                 y = ins.value
                 if is_small(x) and is_small(y):
@@ -190,28 +142,28 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == ADD:
+            elif op == bytecode.ADD:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x + y
                     ins = ins.next
                     continue
-            elif op == ADD_K:
+            elif op == bytecode.ADD_K:
                 x = registers[base + ins.b]
                 y = ins.value
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x + y
                     ins = ins.next
                     continue
-            elif op == SUBTRACT:
+            elif op == bytecode.SUBTRACT:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x - y
                     ins = ins.next
                     continue
-            elif op == IF_CONS:
+            elif op == bytecode.IF_CONS:
                 x = registers[base + ins.b]
                 if isinstance(x, Cons):
                     registers[base + ins.a] = x.head
@@ -223,7 +175,7 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == RETURN:
+            elif op == bytecode.RETURN:
                 x = registers[base + ins.b]
                 depth -= 1
                 ins = calls[depth]
@@ -234,7 +186,7 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == CALL:
+            elif op == bytecode.CALL:
                 if depth < len(calls) and base + ins.a + ins.c <= len(registers):
                     calls[depth] = ins
                     depth += 1
@@ -244,7 +196,7 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == CALL_VALUE:
+            elif op == bytecode.CALL_VALUE:
                 x = registers[base + ins.b]
                 callee = routine_of(x)
                 if depth < len(calls) and base + ins.a + callee.frame_size <= len(registers):
@@ -257,11 +209,11 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == MAKE_CONS:
+            elif op == bytecode.MAKE_CONS:
                 registers[base + ins.a] = Cons(registers[base + ins.b], registers[base + ins.c])
                 ins = ins.next
                 continue
-            elif op == IF_LESS:
+            elif op == bytecode.IF_LESS:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
@@ -276,7 +228,7 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == IF_GREATER:
+            elif op == bytecode.IF_GREATER:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
@@ -291,7 +243,7 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == IF_LESS_K:
+            elif op == bytecode.IF_LESS_K:
                 x = registers[base + ins.b]
                 y = ins.value
                 if is_small(x) and is_small(y):
@@ -306,7 +258,7 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == IF_GREATER_K:
+            elif op == bytecode.IF_GREATER_K:
                 x = registers[base + ins.b]
                 y = ins.value
                 if is_small(x) and is_small(y):
@@ -321,7 +273,7 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == IF_EQUAL:
+            elif op == bytecode.IF_EQUAL:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and is_small(y):
@@ -330,11 +282,11 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == CONSTANT:
+            elif op == bytecode.CONSTANT:
                 registers[base + ins.a] = ins.value
                 ins = ins.next
                 continue
-            elif op == IF_SHAPE:
+            elif op == bytecode.IF_SHAPE:
                 x = registers[base + ins.b]
                 if isinstance(x, Record) and x.shape is ins.shape:
                     unpack(x, registers, base + ins.a)
@@ -345,19 +297,19 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == UNPACK:
+            elif op == bytecode.UNPACK:
                 x = registers[base + ins.b]
                 assert isinstance(x, Record)
                 unpack(x, registers, base + ins.a)
                 ins = ins.next
                 continue
-            elif op == IF_SAME:
+            elif op == bytecode.IF_SAME:
                 ins = ins.target if registers[base + ins.b] is ins.value else ins.next
                 fuel -= ins.cost
                 if fuel >= 0:
                     continue
                 break
-            elif op == RETURN_K:
+            elif op == bytecode.RETURN_K:
                 x = ins.value
                 depth -= 1
                 ins = calls[depth]
@@ -368,14 +320,14 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == TAIL_CALL:
+            elif op == bytecode.TAIL_CALL:
                 if base + ins.c <= len(registers):
                     ins = ins.target
                     fuel -= ins.cost
                     if fuel >= 0:
                         continue
                     break
-            elif op == TAIL_CALL_VALUE:
+            elif op == bytecode.TAIL_CALL_VALUE:
                 x = registers[base + ins.b]
                 callee = routine_of(x)
                 if base + callee.frame_size <= len(registers):
@@ -385,21 +337,21 @@ class Machine:
                     if fuel >= 0:
                         continue
                     break
-            elif op == MAKE_ONE:
+            elif op == bytecode.MAKE_ONE:
                 registers[base + ins.a] = Record1(ins.shape, registers[base + ins.b])
                 ins = ins.next
                 continue
-            elif op == MAKE_TWO:
+            elif op == bytecode.MAKE_TWO:
                 registers[base + ins.a] = Record2(ins.shape, registers[base + ins.b], registers[base + ins.c])
                 ins = ins.next
                 continue
-            elif op == MAKE_THREE:
+            elif op == bytecode.MAKE_THREE:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 registers[base + ins.a] = Record3(ins.shape, x, y, registers[base + ins.d])
                 ins = ins.next
                 continue
-            elif op == MAKE_FOUR:
+            elif op == bytecode.MAKE_FOUR:
                 assert isinstance(ins, MakeFour)
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
@@ -407,11 +359,11 @@ class Machine:
                 registers[base + ins.a] = Record4(ins.shape, x, y, z, registers[base + ins.e])
                 ins = ins.next
                 continue
-            elif op == MAKE:
+            elif op == bytecode.MAKE:
                 registers[base + ins.a] = make_record(ins.shape, registers, base + ins.b)
                 ins = ins.next
                 continue
-            elif op == SWITCH:
+            elif op == bytecode.SWITCH:
                 x = registers[base + ins.b]
                 assert isinstance(x, Record) and isinstance(ins, Switch)
                 if x.shape.arity <= ins.c:
@@ -421,14 +373,14 @@ class Machine:
                 if fuel >= 0:
                     continue
                 break
-            elif op == ARRAY_AT:
+            elif op == bytecode.ARRAY_AT:
                 x = registers[base + ins.b]
                 y = registers[base + ins.c]
                 if is_small(x) and isinstance(y, Array) and 0 <= x < len(y.items):
                     registers[base + ins.a] = y.items[x]
                     ins = ins.next
                     continue
-            elif op == FLOAT_ADD:
+            elif op == bytecode.FLOAT_ADD:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if isinstance(x, float) and isinstance(y, float):
@@ -438,7 +390,7 @@ class Machine:
                         registers[base + ins.a] = z
                         ins = ins.next
                         continue
-            elif op == FLOAT_SUBTRACT:
+            elif op == bytecode.FLOAT_SUBTRACT:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if isinstance(x, float) and isinstance(y, float):
@@ -448,7 +400,7 @@ class Machine:
                         registers[base + ins.a] = z
                         ins = ins.next
                         continue
-            elif op == FLOAT_MULTIPLY:
+            elif op == bytecode.FLOAT_MULTIPLY:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if isinstance(x, float) and isinstance(y, float):
@@ -458,7 +410,7 @@ class Machine:
                         registers[base + ins.a] = z
                         ins = ins.next
                         continue
-            elif op == FLOAT_DIVIDE:
+            elif op == bytecode.FLOAT_DIVIDE:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if isinstance(x, float) and isinstance(y, float) and y != 0.0:
@@ -468,14 +420,14 @@ class Machine:
                         registers[base + ins.a] = z
                         ins = ins.next
                         continue
-            elif op == TO_FLOAT:
+            elif op == bytecode.TO_FLOAT:
                 x = registers[base + ins.b]
                 if is_small(x):
                     z = float(x)
                     registers[base + ins.a] = z
                     ins = ins.next
                     continue
-            elif op == ARRAY_PUT:
+            elif op == bytecode.ARRAY_PUT:
                 x = registers[base + ins.b]
                 y = registers[base + ins.d]
                 if is_small(x) and isinstance(y, FilledArray) and 0 <= x < len(y.writable):
@@ -483,74 +435,74 @@ class Machine:
                     registers[base + ins.a] = y
                     ins = ins.next
                     continue
-            elif op == ARRAY_LENGTH:
+            elif op == bytecode.ARRAY_LENGTH:
                 x = registers[base + ins.b]
                 assert isinstance(x, Array)
                 registers[base + ins.a] = len(x.items)
                 ins = ins.next
                 continue
-            elif op == CHAR_CODE:
+            elif op == bytecode.CHAR_CODE:
                 x = registers[base + ins.b]
                 assert isinstance(x, Char)
                 registers[base + ins.a] = x.code
                 ins = ins.next
                 continue
-            elif op == JUMP:
+            elif op == bytecode.JUMP:
                 ins = ins.target
                 fuel -= ins.cost
                 if fuel >= 0:
                     continue
                 break
-            elif op == MULTIPLY:
+            elif op == bytecode.MULTIPLY:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x * y
                     ins = ins.next
                     continue
-            elif op == DIVIDE:
+            elif op == bytecode.DIVIDE:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y) and y != 0:
                     registers[base + ins.a] = x // y if x >= 0 and y > 0 else quotient(x, y)
                     ins = ins.next
                     continue
-            elif op == REMAINDER:
+            elif op == bytecode.REMAINDER:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y) and y != 0:
                     registers[base + ins.a] = x % y if x >= 0 and y > 0 else remainder(x, y)
                     ins = ins.next
                     continue
-            elif op == BIT_AND:
+            elif op == bytecode.BIT_AND:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x & y
                     ins = ins.next
                     continue
-            elif op == BIT_OR:
+            elif op == bytecode.BIT_OR:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x | y
                     ins = ins.next
                     continue
-            elif op == BIT_XOR:
+            elif op == bytecode.BIT_XOR:
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y):
                     registers[base + ins.a] = x ^ y
                     ins = ins.next
                     continue
-            elif op in (SHIFT_LEFT, SHIFT_RIGHT):
+            elif op in (bytecode.SHIFT_LEFT, bytecode.SHIFT_RIGHT):
                 x = registers[base + ins.b]
                 y = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
                 if is_small(x) and is_small(y) and 0 <= y < WORD_BITS:
-                    registers[base + ins.a] = Record1(SOME, x << y if op == SHIFT_LEFT else x >> y)
+                    registers[base + ins.a] = Record1(SOME, x << y if op == bytecode.SHIFT_LEFT else x >> y)
                     ins = ins.next
                     continue
-            elif op == HALT:
+            elif op == bytecode.HALT:
                 meter.remaining = meter.held + fuel
                 return registers[base + ins.b]
             self.current = ins
@@ -568,12 +520,12 @@ class Machine:
         """Run an instruction that the loop's quick paths could not, and return the one to run next."""
         op = ins.meaning
         registers = self.registers
-        if op == NO_MATCH:
+        if op == bytecode.NO_MATCH:
             raise fault(ErrorKind.PATTERN, "a value does not match the pattern of its let")
-        if op in (CALL, CALL_VALUE, TAIL_CALL, TAIL_CALL_VALUE):
+        if op in (bytecode.CALL, bytecode.CALL_VALUE, bytecode.TAIL_CALL, bytecode.TAIL_CALL_VALUE):
             self.prepare_call(ins, base)
             return ins
-        if op == NATIVE:
+        if op == bytecode.NATIVE:
             world = self.world
             assert world is not None
             first = base + ins.b
@@ -581,7 +533,7 @@ class Machine:
             return ins.next
         left = registers[base + ins.b]
         right = ins.value if ins.c == NO_REGISTER else registers[base + ins.c]
-        if op in (IF_LESS, IF_GREATER, IF_EQUAL):
+        if op in (bytecode.IF_LESS, bytecode.IF_GREATER, bytecode.IF_EQUAL):
             following = ins.target if holds(op, left, right, self.meter) else ins.next
             self.meter.charge(following.cost)
             return following
@@ -591,12 +543,12 @@ class Machine:
 
     def prepare_call(self, ins: Instruction, base: i64) -> None:
         calls = self.calls
-        if self.depth == len(calls) and (ins.op == CALL or ins.op == CALL_VALUE):
+        if self.depth == len(calls) and (ins.op == bytecode.CALL or ins.op == bytecode.CALL_VALUE):
             if self.depth == MAX_CALLS:
                 hint = "a call in tail position does not count"
                 raise fault(ErrorKind.DEPTH, f"more than {MAX_CALLS} calls are in progress", hint)
             calls.extend([NOT_COMPILED] * min(len(calls), MAX_CALLS - len(calls)))
-        direct = ins.op == CALL or ins.op == TAIL_CALL
+        direct = ins.op == bytecode.CALL or ins.op == bytecode.TAIL_CALL
         self.make_room(
             base + ins.a + (ins.c if direct else routine_of(self.registers[base + ins.b]).frame_size)
         )

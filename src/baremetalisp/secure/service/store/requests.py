@@ -4,33 +4,25 @@ from baremetalisp.secure.service.store.commit.catalog import Series
 from baremetalisp.secure.service.store.flash.medium import CIPHER_NAMES
 from baremetalisp.secure.service.store.series.clock import span_of
 from baremetalisp.secure.service.store.store import Store
-from baremetalisp.secure.wire.messages import (
-    AppendReadings,
-    AppendRequest,
-    BeginAppend,
-    Bookmark,
-    CommitAppend,
-    FinishAppend,
-    SetBookmarks,
-)
+from baremetalisp.secure.wire import messages
 from baremetalisp.secure.wire.replies import Committed, Done, Reply, SeriesLimits, SeriesUsage, Storage, Usage
 
 
-def answer_append(store: Store, request: AppendRequest) -> Reply:
+def answer_append(store: Store, request: messages.AppendRequest) -> Reply:
     """Carry out one step of an append. The caller has checked that the normal world may feed the series."""
     appender = store.appender
     match request:
-        case BeginAppend():
+        case messages.BeginAppend():
             appender.begin(request)
-        case AppendReadings():
+        case messages.AppendReadings():
             appender.add(request.packed)
-        case FinishAppend():
+        case messages.FinishAppend():
             return appender.finish([])[0]
-        case CommitAppend():
+        case messages.CommitAppend():
             names = list(appender.batches.keys())
             appended = appender.finish(request.bookmarks)
             return Committed(appended, [limits_of(store.series(name)) for name in names])
-        case SetBookmarks():
+        case messages.SetBookmarks():
             appender.commit([], request.bookmarks)
         case _:
             appender.cancel()
@@ -46,7 +38,7 @@ def describe_storage(store: Store | None, with_room: bool) -> Storage:
         max(0, store.appender.room().open_to_anyone()) if with_room else 0,
         store.volume.sector_size * store.ledger.medium.sector_count if with_room else 0,
         [limits_of(series) for series in store.all_series()],
-        [Bookmark(name, value) for name, value in store.bookmarks().items()],
+        [messages.Bookmark(name, value) for name, value in store.bookmarks().items()],
     )
 
 
