@@ -1,6 +1,55 @@
 /* The built-in operations that the service never uses. Only a natives module makes the linker keep one. */
 #include "internal.h"
 
+/* int() of a text. Long numbers are read in halves, so that the work is a few large multiplications. */
+
+static Value read_digits(const Radix *radix, const u8 *digits, i64 count) {
+    if (count <= radix->chunk) {
+        i64 value = 0;
+        for (i64 i = 0; i < count; i++) value = value * radix->base + digits[i];
+        return RT_SMALL(value);
+    }
+    int level = rt_split_level(radix, count);
+    i64 high_count = count - (radix->chunk << level);
+    Value high = rt_int_mul(read_digits(radix, digits, high_count), radix->powers[level]);
+    return rt_int_add(high, read_digits(radix, digits + high_count, count - high_count));
+}
+
+static _Noreturn void refuse(void) { rt_fail(RT_ValueError, "invalid literal for int()"); }
+
+static i64 digit_value(u8 character) {
+    if (character >= '0' && character <= '9') return character - '0';
+    return (character | 32) >= 'a' && (character | 32) <= 'z' ? (character | 32) - 'a' + 10 : 99;
+}
+
+Value rt_int_parse(Value text, i64 base) {
+    if (base < 0 || base == 1 || base > 36) rt_fail(RT_ValueError, "int() base must be 0, or from 2 to 36");
+    Span span = rt_numeral_span(text);
+    bool negative = span.size > 0 && span.data[0] == '-';
+    i64 at = negative || (span.size > 0 && span.data[0] == '+'), count = 0;
+    bool must_be_zero = false; /* with base 0, a leading zero may not look like C's octal */
+    if (base == 0) {
+        u8 letter = at + 1 < span.size && span.data[at] == '0' ? span.data[at + 1] | 32 : 0;
+        base = letter == 'x' ? 16 : letter == 'o' ? 8 : letter == 'b' ? 2 : 10;
+        must_be_zero = letter != 0 && base == 10;
+    }
+    u8 prefix = base == 16 ? 'x' : base == 8 ? 'o' : base == 2 ? 'b' : 0;
+    bool may_separate = at + 1 < span.size && span.data[at] == '0' && (span.data[at + 1] | 32) == prefix;
+    u8 *digits = rt_text_span(rt_bytes_new(span.size)).data;
+    for (at += may_separate ? 2 : 0; at < span.size; at++) {
+        bool separator = span.data[at] == '_';
+        if (separator ? !may_separate : digit_value(span.data[at]) >= base) refuse();
+        if (!separator) digits[count++] = (u8)digit_value(span.data[at]);
+        may_separate = !separator;
+    }
+    if (count == 0 || !may_separate) refuse();
+    Radix radix = {0};
+    rt_prepare_radix(&radix, base, count);
+    Value magnitude = read_digits(&radix, digits, count);
+    if (must_be_zero && magnitude != RT_SMALL(0)) refuse();
+    return negative ? rt_int_sub(RT_SMALL(0), magnitude) : magnitude;
+}
+
 /* Floats */
 
 static bool signs_differ(double rest, double divisor) { return rest != 0 && (rest < 0) != (divisor < 0); }

@@ -3,6 +3,7 @@
 #define RT_EXTRAS_H
 
 #pragma GCC visibility push(hidden)
+Value rt_int_parse(Value text, i64 base);
 double rt_float_mod(double left, double right);
 double rt_float_floordiv(double left, double right);
 /* `result`, unless a function made NaN of numbers or an infinity of finite ones. */

@@ -61,6 +61,12 @@ Limbs rt_limbs_new(i64 count);
 Value rt_limbs_finish(Limbs limbs);
 void rt_divide(Value left, Value right, Value *quotient, Value *remainder);
 
+/* powers[k] is the base to the power of `chunk << k`, where `chunk` digits fit a small integer. */
+typedef struct { i64 base, chunk; Value powers[32]; } Radix;
+void rt_prepare_radix(Radix *radix, i64 base, i64 digits);
+/* The largest k for which `chunk << k` digits leave some of `count` over. */
+RT_HELPER int rt_split_level(const Radix *radix, i64 count) { return (int)rt_i64_bit_length((count - 1) / radix->chunk) - 1; }
+
 void zig_operate(RtOperator operator, Limbs *result, const Limbs *left, const Limbs *right, const Limbs *scratch);
 void zig_divide(Limbs *quotient, Limbs *remainder, const Limbs *left, const Limbs *right, const Limbs *scratch);
 u64 zig_shortest_decimal(i64 bits, i64 *exponent);

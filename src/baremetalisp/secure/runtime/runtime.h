@@ -157,7 +157,6 @@ Value rt_int_to_bytes(Value number, i64 size, Value order, bool is_signed);
 
 /* numerals.c */
 
-Value rt_int_parse(Value text, i64 base);
 Value rt_int_digits(Value number, i64 base);
 
 /* lists.c: `like` is a list or a tuple, and so is the result. An absent bound of a slice is 0 or INT64_MAX. */

@@ -212,14 +212,11 @@ class Decider:
         self, place: tree.Place, family: list[Shape], split: Split, depth: i64
     ) -> tree.Decision:
         self.spend(len(family))
-        by_tag: list[list[Row] | None] = [None] * len(family)
-        for key, named in split.cases.items():
-            by_tag[int(key)] = named
         cases: list[tree.Decision] = []
         otherwise: tree.Decision | None = None
         for shape in family:
             place.assumed = shape
-            rows = by_tag[shape.tag]
+            rows = split.cases.get(str(shape.tag))
             if rows is not None:
                 cases.append(self.build(rows, depth))
                 continue

@@ -4,6 +4,7 @@ from typing import Final
 
 from baremetalisp.prim import tee
 from baremetalisp.prim.integers import i64
+from baremetalisp.secure.lang.numerals import parse_digits
 from baremetalisp.secure.platforms.optee.flash import OpteeFlash
 from baremetalisp.secure.platforms.optee.record import decode_record
 from baremetalisp.secure.platforms.optee.sessions import NOBODY, Sessions
@@ -106,4 +107,4 @@ class OpteePlatform(Platform):
 
 def is_enforced(level_property: str) -> bool:
     level = tee.system_property(level_property)
-    return level.isdigit() and int(level.decode()) >= ENFORCED_BY_HARDWARE
+    return level.isdigit() and parse_digits(level, 0, len(level), 10) >= ENFORCED_BY_HARDWARE

@@ -2,15 +2,15 @@
 
 from typing import Final
 
-_HEXADECIMAL: Final = "0123456789abcdefABCDEF"
+_DIGITS: Final = "0123456789abcdef"
 
 
 def bytes_from_hex(text: str) -> bytes:
     result = bytearray()
     for word in text.encode().split() if text.isascii() else [b"?"]:
-        digits = word.decode()
-        if len(digits) % 2 or digits.strip(_HEXADECIMAL):
+        digits = word.decode().lower()
+        if len(digits) % 2 or digits.strip(_DIGITS):
             raise ValueError("non-hexadecimal number found in fromhex() arg")
         for at in range(0, len(digits), 2):
-            result.append(int(digits[at : at + 2], 16))
+            result.append(16 * _DIGITS.find(digits[at]) + _DIGITS.find(digits[at + 1]))
     return bytes(result)
