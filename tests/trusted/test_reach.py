@@ -12,7 +12,6 @@ from baremetalisp.toolchain.cache import PACKAGE, PRIMITIVE_BODIES, RUNTIME
 # These stay where a natives module written for an earlier release can use them.
 FOR_NATIVES_MODULES = {
     Function("secure/lang/values.py", "make_bool"),
-    Function("secure/lang/values.py", "make_tuple"),
     Function("secure/service/natives/context.py", "Context.readable_times"),
     Function("secure/service/natives/context.py", "Context.state"),
     Function("secure/wire/framing.py", "Writer.optional_blob"),
