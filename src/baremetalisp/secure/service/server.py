@@ -23,27 +23,8 @@ from baremetalisp.secure.service.state import State
 from baremetalisp.secure.service.store.flash.header import Settings
 from baremetalisp.secure.service.store.requests import answer_append, describe_storage, describe_usage
 from baremetalisp.secure.service.store.store import Store
+from baremetalisp.secure.wire import messages
 from baremetalisp.secure.wire.cbor import encode_map
-from baremetalisp.secure.wire.messages import (
-    MAX_MESSAGE_BYTES,
-    AppendRequest,
-    Attest,
-    BeginAppend,
-    CancelAppend,
-    DescribeApi,
-    Eval,
-    GetInfo,
-    GetSharing,
-    GetStorage,
-    GetUsage,
-    InferTypes,
-    Provision,
-    Request,
-    SetBookmarks,
-    StartThrowAway,
-    Submit,
-    decode_request,
-)
 from baremetalisp.secure.wire.ranges import check_reply_time, check_version
 from baremetalisp.secure.wire.replies import ApiDescription, Done, Failed, Reply, Shared, Types
 
@@ -75,8 +56,8 @@ class Service:
         """Answer one request. Any exception but a fault or a lack of memory stops the service."""
         try:
             self.poll_sensors()
-            reply = self.dispatch(decode_request(message))
-            if len(reply) > MAX_MESSAGE_BYTES:
+            reply = self.dispatch(messages.decode_request(message))
+            if len(reply) > messages.MAX_MESSAGE_BYTES:
                 raise fault(ErrorKind.SIZE, f"the reply is larger than the limit of {MAX_TEXT_BYTES} bytes")
             return reply
         except Fault as failure:
@@ -93,39 +74,39 @@ class Service:
         if store is not None and store.damage == "" and len(store.settings.sensors) > 0:
             store_arrivals(self.state.platform, store)
 
-    def dispatch(self, request: Request) -> bytes:
-        if isinstance(request, Eval):
+    def dispatch(self, request: messages.Request) -> bytes:
+        if isinstance(request, messages.Eval):
             return run_unsigned(self.state, self.natives, request)
-        if isinstance(request, Submit):
+        if isinstance(request, messages.Submit):
             return run_signed(self.state, self.natives, self.rounds, request)
         return self.answer_keyless(request).encode()
 
-    def answer_keyless(self, request: Request) -> Reply:
+    def answer_keyless(self, request: messages.Request) -> Reply:
         """Answer a request that runs no code and needs no key."""
         state = self.state
         match request:
-            case InferTypes():
+            case messages.InferTypes():
                 return Types(infer_types(state.api().program, request.source))
-            case DescribeApi():
+            case messages.DescribeApi():
                 api = state.api().program
                 exports = [(export.name, export.type) for export in api.exports()]
                 return ApiDescription(exports, api.visible_names())
-            case GetInfo():
+            case messages.GetInfo():
                 return device_info(state)
-            case GetSharing():
+            case messages.GetSharing():
                 return Shared(encode_map(sharing_claims(state) + protection_claims(state.platform)))
-            case Attest():
+            case messages.Attest():
                 return attest(state, request.nonce)
-            case Provision():
+            case messages.Provision():
                 provision(state, request)
                 return device_info(state)
-            case StartThrowAway():
+            case messages.StartThrowAway():
                 state.start_throw_away(request.api)
-            case GetStorage():
+            case messages.GetStorage():
                 return describe_storage(store_with_reserves(state), request.with_room)
-            case GetUsage():
+            case messages.GetUsage():
                 return describe_usage(store_with_reserves(state), request.with_spans)
-            case AppendRequest():
+            case messages.AppendRequest():
                 return append(state, request)
         return Done()
 
@@ -138,14 +119,16 @@ def store_with_reserves(state: State) -> Store | None:
     return store
 
 
-def append(state: State, request: AppendRequest) -> Reply:
+def append(state: State, request: messages.AppendRequest) -> Reply:
     """Take one step of an unsigned append. A refusal abandons all of it."""
-    if isinstance(request, CancelAppend) and state.opened is None:
+    if isinstance(request, messages.CancelAppend) and state.opened is None:
         return Done()
     store = state.store()
-    if isinstance(request, SetBookmarks) or (isinstance(request, BeginAppend) and not request.joins):
+    if isinstance(request, messages.SetBookmarks) or (
+        isinstance(request, messages.BeginAppend) and not request.joins
+    ):
         store_with_reserves(state)
-    if isinstance(request, BeginAppend) and not request.replaces:
+    if isinstance(request, messages.BeginAppend) and not request.replaces:
         try:
             admit_unsigned_append(state, request.series)
         except (Fault, MemoryError):
@@ -154,7 +137,7 @@ def append(state: State, request: AppendRequest) -> Reply:
     return answer_append(store, request)
 
 
-def provision(state: State, request: Provision) -> None:
+def provision(state: State, request: messages.Provision) -> None:
     """Give a blank device its owner and its settings."""
     signing_key = request.owner_signing_key
     if len(signing_key) != KEY_BYTES:
