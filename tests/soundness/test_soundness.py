@@ -127,6 +127,8 @@ def test_coq_accepts_the_built_in_api_and_every_function_of_the_libraries(proofs
         functions = [
             name.text for name, form in library(path.stem).public.items() if form.keyword == "export"
         ]
+        if not functions:
+            continue  # The linker puts its functions into other libraries.
         request = f"(import {path.stem}) " + " ".join(functions)
         cases.append(Case(API_TEXT, link(File("", request.encode()), {}, False, None).program.text))
     natives = [NativeSignature(native.name, native.signature) for native in Checker().natives.values()]
