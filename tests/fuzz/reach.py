@@ -1,11 +1,10 @@
 """`python -m fuzz.reach TARGET [CORPUS]`: how many lines of the code that a target aims at its inputs run."""
 
-import ast
+import inspect
 import sys
+import trace
 from importlib import import_module
 from pathlib import Path
-
-import coverage
 
 import baremetalisp
 from fuzz import AIMS
@@ -15,8 +14,12 @@ SECURE = Path(baremetalisp.__file__).parent / "secure"
 
 def lines_in_functions(path):
     """Importing a module runs its other lines, so they would flatter the count."""
-    functions = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)]
-    return {line for each in functions for line in range(each.body[0].lineno, each.end_lineno + 1)}
+    lines, pending = set(), [compile(path.read_text(), path, "exec")]
+    for code in pending:
+        pending += filter(inspect.iscode, code.co_consts)
+        if code.co_flags & inspect.CO_OPTIMIZED:
+            lines |= {line for _, _, line in code.co_lines() if line and line != code.co_firstlineno}
+    return lines
 
 
 def reach(name, corpus=None):
@@ -24,15 +27,13 @@ def reach(name, corpus=None):
     target = import_module(f"fuzz.{name}")
     paths = sorted(path for pattern in AIMS[name] for path in SECURE.glob(f"{pattern}.py"))
     inputs = [*target.seeds(), *(path.read_bytes() for path in (Path(corpus).iterdir() if corpus else []))]
-    measured = coverage.Coverage(data_file=None, config_file=False, include=list(map(str, paths)))
-    with measured.collect():
-        for data in inputs:
-            target.run(data)
-    counts = {}
+    tracer = trace.Trace(trace=False)
+    for data in inputs:
+        tracer.runfunc(target.run, data)
+    ran, counts = tracer.results().counts, {}
     for path in paths:
-        _, statements, _, missed, _ = measured.analysis2(str(path))
-        if lines := set(statements) & lines_in_functions(path):
-            counts[path.relative_to(SECURE)] = len(lines - set(missed)), len(lines)
+        if lines := lines_in_functions(path):
+            counts[path.relative_to(SECURE)] = sum((str(path), line) in ran for line in lines), len(lines)
     return counts
 
 
