@@ -6,7 +6,6 @@ The harness signs and encrypts, so that the fuzzer reaches what lies behind the 
 from enum import IntEnum
 from typing import Final
 
-from baremetalisp.host.wire import decode_reply, encode_request
 from baremetalisp.prim.crypto import ed25519_public, sha512, x25519_public
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.service.server import Service
@@ -14,8 +13,9 @@ from baremetalisp.secure.service.state import LoadedApi
 from baremetalisp.secure.wire import cose, hpke
 from baremetalisp.secure.wire.cbor import MAP, TEXT, UNSIGNED, encode_bytes, encode_text, head
 from baremetalisp.secure.wire.formats import BATCH_AAD, CHANGE_AAD, JOB_AAD, UPDATE_AAD
-from baremetalisp.secure.wire.messages import Eval, Submit
-from baremetalisp.secure.wire.replies import Failed
+from baremetalisp.secure.wire.framing import Reader, Writer
+from baremetalisp.secure.wire.messages import RequestTag
+from baremetalisp.secure.wire.replies import ReplyTag
 from fuzz.compiled.board import PATIENCE, SECTOR_BYTES, SECTORS, Board, Cancelled
 
 SEPARATOR: Final = b"\xfe\xfd\xfc"
@@ -72,7 +72,7 @@ class Run:
         if kind == Step.MESSAGE:
             return self.service.answer(content)
         if kind == Step.SOURCE:
-            return self.service.answer(encode_request(Eval(FUEL, 4096, content)))
+            return self.service.answer(eval_request(content))
         if kind == Step.JOB:
             return self.submit(first, 0, job_payload(content, second))
         if kind == Step.PAYLOAD and len(content) > 0:
@@ -101,12 +101,31 @@ class Run:
             sealed = hpke.seal(TEMPLATE.sealing_key, b"e" * 32, info, b"", plaintext)
             added.append(encode_text(ENCRYPTED_FIELDS[kind]) + encode_bytes(sealed))
         whole = bytes([(payload[0] + len(added)) & 0xFF]) + payload[1:] + b"".join(added)
-        return self.service.answer(encode_request(Submit(cose.sign(seed, AADS[kind], whole))))
+        request = Writer(RequestTag.SUBMIT)
+        request.blob(cose.sign(seed, AADS[kind], whole))
+        return self.service.answer(request.finish())
 
     def restart(self) -> None:
         self.board.chip.writes_left = -1
         self.board.chip.patience = 100 * PATIENCE
         self.service = Service(self.board, [])
+
+
+def eval_request(source: bytes) -> bytes:
+    """The host's encoder is not static Python, so it cannot be compiled in."""
+    request = Writer(RequestTag.EVAL)
+    request.integer(FUEL)
+    request.integer(4096)
+    request.blob(source)
+    return request.finish()
+
+
+def check_reply(reply: bytes) -> None:
+    """A sealed reply must be one blob. The targets under CPython decode the other kinds."""
+    reader = Reader(reply)
+    if reader.tag == ReplyTag.SEALED:
+        reader.blob()
+        reader.finish()
 
 
 def job_payload(source: bytes, serial: int) -> bytes:
@@ -121,10 +140,8 @@ def prepare(script: bytes) -> None:
     run = Run(Board(b"\xff" * (SECTOR_BYTES * SECTORS), 1))
     for step in script.split(SEPARATOR):
         reply = run.play(step)
-        if len(reply) > 0:
-            decoded = decode_reply(reply)
-            if isinstance(decoded, Failed):
-                raise ValueError(decoded.diagnostic.message)
+        if len(reply) > 0 and Reader(reply).tag == ReplyTag.FAILED:
+            raise ValueError(f"a step of the set-up was refused: {reply.hex()}")
         TEMPLATE.device_key = run.service.state.device_key()
         TEMPLATE.sealing_key = x25519_public(sha512(run.service.state.store().signing_seed)[:32])
     TEMPLATE.image = bytes(run.board.chip.data)
@@ -139,7 +156,7 @@ def run_input(data: bytes, forged: bool) -> None:
             try:
                 reply = run.play(step)
                 if len(reply) > 0:
-                    decode_reply(reply)
+                    check_reply(reply)
             except Cancelled:
                 run.restart()
         except (
