@@ -52,6 +52,7 @@ def describe_usage(store: Store | None, with_spans: bool) -> Usage:
     medium = store.ledger.medium
     room = store.appender.room()
     for_anyone = max(0, room.open_to_anyone())
+    by_name = sorted(store.all_series(), key=lambda each: each.name)  # as they lie in the flash
     return Usage(
         store.ledger.header.version,
         CIPHER_NAMES[medium.cipher],
@@ -60,7 +61,7 @@ def describe_usage(store: Store | None, with_spans: bool) -> Usage:
         for_anyone,
         max(0, room.free) - for_anyone,
         medium.written(),
-        [usage_of(each, span_of(store.scanner, each) if with_spans else 0) for each in store.all_series()],
+        [usage_of(each, span_of(store.scanner, each) if with_spans else 0) for each in by_name],
     )
 
 

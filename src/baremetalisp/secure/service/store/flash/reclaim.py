@@ -46,8 +46,8 @@ class SectorUsage:
             self.add_chain(api, API_TEXT)
         for reply in catalog.replies:
             self.add_chain(reply.place, LAST_REPLY)
-        for whole in catalog.series.values():
-            for series in whole.parts():
+        for name in sorted(catalog.series.keys()):
+            for series in catalog.series[name].parts():
                 chain = series.open
                 if chain is not None:
                     self.add_chain(chain.place, chunk_name(series.name, chain))
@@ -138,7 +138,7 @@ class Evacuation(Editor):
             LastReply(reply.key, reply.job_hash, self.move_chain(reply.place, LAST_REPLY))
             for reply in catalog.replies
         ]
-        for name in list(catalog.series.keys()):
+        for name in sorted(catalog.series.keys()):
             series = catalog.draft(name)
             self.move_readings(series)
             if series.windows is not None:

@@ -8,6 +8,7 @@ from baremetalisp.secure.service.store.commit.ledger import Ledger
 from baremetalisp.secure.service.store.faults import full
 from baremetalisp.secure.service.store.flash.volume import COMPACTION_RESERVE
 from baremetalisp.secure.service.store.series.batch import Batch
+from baremetalisp.secure.service.store.series.chunks import chunk_limit
 from baremetalisp.secure.service.store.series.deletion import Period, delete
 from baremetalisp.secure.service.store.series.pending import finish_chunk, fits
 from baremetalisp.secure.service.store.series.retention import trim
@@ -92,7 +93,10 @@ class Appender:
         try:
             for batch in batches:
                 self.check(batch)
-            self.finish_chunks(batches)
+            # By name, so that going through series by name reads the flash in order. New ones keep theirs.
+            known = self.ledger.view().series
+            ordered = sorted(batches, key=lambda each: each.name if each.name in known else "")
+            self.finish_chunks(ordered)
             catalog = self.edit()
             room = self.room()
             before = bookmarks_size(catalog)
@@ -102,9 +106,9 @@ class Appender:
             if growth > max(0, room.open_to_anyone() + 2 * room.slack):
                 raise full()
             room.free -= growth
-            results = [self.attach(batch, room, False) for batch in batches]
+            results = {batch.name: self.attach(batch, room, False) for batch in ordered}
             self.ledger.commit()
-            return results
+            return [results[batch.name] for batch in batches]
         finally:
             self.ledger.rollback()
 
@@ -114,9 +118,11 @@ class Appender:
         Finishing a chunk changes no reading, so it may be committed apart, and its old pieces reclaimed.
         """
         ledger = self.ledger
-        for batch in batches:
+        for index, batch in enumerate(batches):
             old = ledger.view().find(batch.name)
-            if old is not None and old.pending_count() > 0 and not fits(ledger.volume, old, batch.count):
+            # Each 16 series finish a little sooner than those before, so that no commit has to finish all.
+            wanted = batch.count + index // 16 % 16 * chunk_limit(ledger.volume) // 80
+            if old is not None and old.pending_count() > 0 and not fits(ledger.volume, old, wanted):
                 catalog = self.edit()
                 series = catalog.draft(batch.name)
                 finish_chunk(ledger.volume, series)
