@@ -72,6 +72,7 @@ class Model:
         self.properties = {"gpd.tee.systemTime.protectionLevel": b"1000"}
         self.objects, self.changed_by_linux, self.current = {}, set(), None
         self.writes = []  # the size of each
+        self.opens = 0
         self.writes_before_cut = self.writes_before_full = None
         self.plugin = None
         self.now, self.tick = 0, 0
@@ -104,6 +105,7 @@ class Model:
 
     def open_object(self, name):
         self.current = None
+        self.opens += 1
         if name in self.changed_by_linux:
             self.changed_by_linux.remove(name)
             del self.objects[name]

@@ -9,12 +9,11 @@ A store of more sectors than secure storage can take keeps its data in a plain f
 journal in objects. One that has grown that large moves each sector when it next erases it.
 """
 
-from dataclasses import dataclass
 from typing import Final
 
 from baremetalisp.prim.integers import i64
 from baremetalisp.secure.lang.diagnostics import ErrorKind, Fault, fault
-from baremetalisp.secure.platforms.optee.objects import LOG, LOST, MOST_SECTORS, SECTOR_BYTES, Objects
+from baremetalisp.secure.platforms.optee.objects import LOG, LOST, MOST_SECTORS, SECTOR_BYTES, Objects, Run
 from baremetalisp.secure.platforms.optee.plain_file import ERASE, PIECE_BYTES, RESERVE, WRITE, PlainFile
 from baremetalisp.secure.platforms.optee.sessions import Sessions
 from baremetalisp.secure.service.platform import Flash
@@ -35,21 +34,12 @@ LOG_END: Final = b"\x00"
 LAST_SLOTS: Final = (SECTOR_BYTES // SLOT_BYTES - 2) * SLOT_BYTES
 
 
-@dataclass(slots=True)
-class Run:
-    """Neighbouring bytes of one sector that have been programmed, and not yet settled."""
-
-    sector: i64
-    start: i64
-    data: bytearray
-
-
 class OpteeFlash(Flash):
     def __init__(self, sessions: Sessions, count: i64) -> None:
         self.count: i64 = count
         self.objects = Objects(sessions)
         self.file = PlainFile(sessions)
-        self.runs: list[Run] = []
+        self.runs: list[Run] = []  # programmed, and not yet settled
         self.unlogged = Writer()
         self.log_length: i64 = -1  # until it has been read
         self.log_writes: i64 = 0

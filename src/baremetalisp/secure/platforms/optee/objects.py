@@ -8,6 +8,7 @@ erased one, or the store would fall back to an older commit. So a further object
 and a lost sector reads as zeros, which the store reports as damage and can salvage around.
 """
 
+from dataclasses import dataclass
 from typing import Final
 
 from baremetalisp.prim import tee
@@ -27,11 +28,26 @@ LIST_NAME: Final = "sectors"
 BLOCK_BYTES: Final = 4096
 DIRECTORY_BLOCKS: Final = 4
 
+# Series are read in the order in which they were written, each from up to 35 places. So a read also fetches
+# what lies round it, and this much is kept, which is enough for all of those places.
+CACHE_BYTES: Final = 786_432
+LEAST_FETCH_BYTES: Final = 16_384
+MOST_FETCH_BYTES: Final = 65_536
+
 ERROR_CORRUPT_OBJECT: Final = 0xF0100001
 ERROR_STORAGE_NO_SPACE: Final = 0xFFFF3041
 
 NO_SECTOR: Final = -1
 LOST: Final = -1
+
+
+@dataclass(slots=True)
+class Run:
+    """Neighbouring bytes of one sector."""
+
+    sector: i64
+    start: i64
+    data: bytearray
 
 
 class Objects:
@@ -41,28 +57,46 @@ class Objects:
         self.sizes: dict[i64, i64] = {}  # of the objects that have been opened, or LOST
         self.current: i64 = NO_SECTOR  # whose object is open
         self.opened_in: i64 = 0  # the start of the slice in which it was opened
+        self.cache: list[Run] = []  # the last used is last. It follows only from where reads were made.
         self.written: i64 = 0  # about how many bytes OP-TEE has had Linux write
         self.failed: Fault | None = None
 
     def read(self, sector: i64, start: i64, length: i64) -> bytes:
         self.sessions.pause_if_due()
-        data = bytearray(max(0, min(length, self.size(sector) - start)))
-        if len(data) > 0 and self.open(sector):
-            self.note(sector, tee.read_object(start, data))
-        if self.size(sector) == LOST:
-            return bytes(length)
-        return bytes(data) + b"\xff" * (length - len(data))
+        end = min(start + length, self.size(sector))
+        data = b""
+        if start < end:
+            run = self.fetch(sector, start, end)
+            self.cache.append(run)
+            data = bytes(run.data[start - run.start : end - run.start])
+        return bytes(length) if self.size(sector) == LOST else data + b"\xff" * (length - len(data))
+
+    def fetch(self, sector: i64, start: i64, end: i64) -> Run:
+        """Take a run that has those bytes out of the cache, or else make room there and read one."""
+        for index, run in enumerate(self.cache):
+            if run.sector == sector and run.start <= start and end <= run.start + len(run.data):
+                return self.cache.pop(index)
+        reach = min(max(LEAST_FETCH_BYTES, 4 * (end - start)), MOST_FETCH_BYTES)
+        first = start - start % reach
+        length = min(max(end, first + reach), self.size(sector)) - first
+        while sum([len(each.data) for each in self.cache]) + length > CACHE_BYTES:
+            self.cache.pop(0)
+        data = bytearray(length)
+        if self.open(sector):
+            self.note(sector, tee.read_object(first, data))
+        return Run(sector, first, data)
 
     def write(self, sector: i64, start: i64, data: bytes) -> None:
         self.sessions.pause_if_due()
         if self.opened_in != self.sessions.slice_start:
-            self.close()
+            self.close_current()
         size = self.size(sector)
         if size == LOST:
             return  # What was on its way there is lost with it, until it has been erased.
         if size < start:
             data = b"\xff" * (start - size) + data
             start = size
+        self.cache = [run for run in self.cache if run.sector != sector or run.start + len(run.data) <= start]
         self.written += (2 * (len(data) // BLOCK_BYTES + 1) + DIRECTORY_BLOCKS) * BLOCK_BYTES
         listed = self.sector_list()
         if listed[sector] == 0:
@@ -79,6 +113,11 @@ class Objects:
             self.create(sector, b"")
 
     def close(self) -> None:
+        """End a request. Its cache goes, or the next one's time would show what it had read."""
+        self.close_current()
+        self.cache = []
+
+    def close_current(self) -> None:
         """Close the current object. One that stayed open would go stale if `tee-supplicant` restarted."""
         tee.close_object()
         self.current = NO_SECTOR
@@ -99,6 +138,7 @@ class Objects:
 
     def create(self, sector: i64, data: bytes) -> None:
         self.sizes.pop(sector, LOST)
+        self.cache = [run for run in self.cache if run.sector != sector]
         self.check(tee.create_object(sector_name(sector), data))
         self.sizes[sector] = len(data)
         self.current = sector
@@ -134,7 +174,7 @@ class Objects:
     def note(self, sector: i64, result: i64) -> bool:
         """Take the result of using a sector's object. False if the object is lost."""
         if is_gone(result):
-            self.close()
+            self.close_current()
             self.sizes[sector] = LOST
             return False
         self.check(result)
@@ -145,7 +185,7 @@ class Objects:
             raise self.failure(result)
 
     def failure(self, result: i64) -> Fault:
-        self.close()
+        self.close_current()
         hint = "check that tee-supplicant is running, and that its files have not been changed"
         failure = fault(ErrorKind.STORAGE, f"OP-TEE's secure storage failed with {result:#x}", hint)
         if result == ERROR_STORAGE_NO_SPACE:
