@@ -162,7 +162,7 @@ class Storer:
 
     def _look(self, device: Device) -> tuple[dict[str, Any], int | None]:
         info, committed = device.info(), committed_batch(device)
-        self._warnings.show(info["warnings"])
+        self._warnings.show(info)
         attempt, self._attempt = self._attempt, None
         if attempt is not None and attempt.number == committed:  # Only the answer was lost.
             attempt.finish()

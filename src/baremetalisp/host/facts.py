@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from baremetalisp.host.room import MIB, forecast, limit_warnings, rollup_windows
+from baremetalisp.host.wear import past_wear
 from baremetalisp.secure.wire.replies import Info, SeriesInfo, SeriesLimits, SeriesUsage, Storage, Usage
 
 
@@ -27,7 +28,7 @@ def describe(
         known = usage or Usage(0, "", storage.size, storage.size, room, 0, 0, [])
         ahead = forecast(known, info.series, storage.limits, closed)
         days_left = ahead.days_left
-        warnings += ahead.warnings()
+        warnings += ahead.warnings() + past_wear(info.backend, known, info.series)
     return {
         "backend": info.backend,
         "protection": protection,

@@ -9,6 +9,7 @@ from typing import Any, Final, TypeVar
 from baremetalisp.errors import BLispError
 from baremetalisp.host.folder import read_settings
 from baremetalisp.host.room import warning_topic
+from baremetalisp.host.wear import WearWatch
 from baremetalisp.tables.live.tally import Reason, Tally
 
 T = TypeVar("T")
@@ -27,11 +28,14 @@ class DeviceWarnings:
         self.latest: Sequence[str] = ()
         self._log = log
         self._shown: dict[str, float] = {}
+        self._wear = WearWatch()
 
-    def show(self, warnings: Sequence[str]) -> None:
-        self.latest, now = warnings, time.monotonic()
-        for warning in warnings:
-            topic = warning_topic(warning)
+    def show(self, info: Mapping[str, Any]) -> None:
+        """`info` is what `Device.info` has just given."""
+        now = time.monotonic()
+        warnings = {warning_topic(each): each for each in info["warnings"] + self._wear.warnings(info, now)}
+        self.latest = list(warnings.values())
+        for topic, warning in warnings.items():
             if topic not in self._shown or now >= self._shown[topic] + _REMINDER_SECONDS:
                 self._shown[topic] = now
                 self._log.warning("note: %s", warning)

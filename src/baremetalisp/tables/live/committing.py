@@ -105,7 +105,7 @@ class Committer:
         """Make the next commit, and return whether that was the last. It may be repeated after any error."""
         info, shelf = device.info(), Shelf(device, self._folder)
         known = info["series"]
-        self.warnings.show(info["warnings"])
+        self.warnings.show(info)
         found = self._committed(shelf, known)
         appended = [each.scale(known, 0).appended for each in self._targets]
         sent = work.sent
