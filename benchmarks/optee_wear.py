@@ -1,4 +1,4 @@
-"""What a gateway writes to the OP-TEE guest's disk: 200 series, a reading every 5 s, and a commit a minute.
+"""What a gateway writes to the OP-TEE guest's disk: 200 series, with a reading every 5 s.
 
 The disk has ext4, and Linux's own count of its writes is the figure. The peer is SQLite in WAL mode with full
 syncs, on the same disk. The requests are encoded beforehand, since the guest's Python is slow.
@@ -22,9 +22,12 @@ from benchmarks.optee import measure
 
 SERIES: Final = 200
 START: Final = 1_800_000_000
-# Each store's MiB, and the minutes to play. In the 86th every series fills a chunk, which is too slow to wait
-# for in secure storage. So that figure is a little low.
-STORES: Final = {"in secure storage, 16 MiB": (16, 8), "in the plugin's file, 4 GiB": (4096, 86)}
+# MiB, minutes to play, and minutes between commits. In the 86th minute every series fills a chunk.
+STORES: Final = {
+    "in secure storage, 16 MiB": (16, 8, 1),
+    "in secure storage, a commit in 3 minutes": (16, 87, 3),
+    "in the plugin's file, 4 GiB": (4096, 86, 1),
+}
 PEER: Final = "SQLite, WAL"
 
 PLAYING: Final = """
@@ -48,11 +51,11 @@ def ask(request):
 def counted_bytes():
     return decode_reply(ask(encode_request(messages.GetUsage(False)))).written
 
-provision, minutes, rows = pickle.loads(Path("requests").read_bytes())
+provision, commits, rows = pickle.loads(Path("requests").read_bytes())
 connection, done = connect("tee", Setup(anonymous_file("unused"))), replies.Done().encode()
 ask(provision)
 before, counted = disk_bytes(), counted_bytes()
-for requests in minutes:
+for requests in commits:
     for request in requests:
         ask(request)
 figures = {"ours": disk_bytes() - before, "counted": counted_bytes() - counted}
@@ -70,10 +73,11 @@ Path("figures").write_text(json.dumps(figures | {"peer": disk_bytes() - before})
 """
 
 
-def minute_of_readings(minute: int) -> list[list[tuple[int, int]]]:
+def readings_from(minute: int, minutes: int) -> list[list[tuple[int, int]]]:
     """For each series, its times and values."""
     chance, first = random.Random(minute), START + 60 * minute
-    return [[(time, chance.randrange(1000)) for time in range(first, first + 60, 5)] for _ in range(SERIES)]
+    times = range(first, first + 60 * minutes, 5)
+    return [[(time, chance.randrange(1000)) for time in times] for _ in range(SERIES)]
 
 
 def requests_for(readings: list[list[tuple[int, int]]]) -> list[bytes]:
@@ -88,24 +92,24 @@ def rows_for(readings: list[list[tuple[int, int]]]) -> bytes:
     return b"".join(struct.pack("<qqq", n, *each) for n, series in enumerate(readings) for each in series)
 
 
-def play(store_mib: int, minutes: int, with_peer: bool) -> dict[str, float]:
+def play(store_mib: int, minutes: int, interval: int, with_peer: bool) -> dict[str, float]:
     """Megabytes a day: to the disk, by the device's own count, and to the disk for the peer."""
     owner = OwnerKey.generate().public
     provision = messages.Provision(owner.signing, owner.sealing, False, [], None, store_size=store_mib)
-    readings = [minute_of_readings(minute) for minute in range(minutes)]
+    readings = [readings_from(minute, interval) for minute in range(0, minutes, interval)]
     rows = list(map(rows_for, readings)) if with_peer else []
     with tempfile.TemporaryDirectory() as name:
         share = Path(name)
         script = (encode_request(provision), list(map(requests_for, readings)), rows)
         (share / "requests").write_bytes(pickle.dumps(script))
         figures = measure(PLAYING, share, "--optee", "--disk", str(share / "disk"))
-    return {name: written / minutes * 1440 / 1e6 for name, written in figures.items()}
+    return {name: written / (len(readings) * interval) * 1440 / 1e6 for name, written in figures.items()}
 
 
 def run(minutes: int = 0) -> list[Row]:
     rows, peer = [], 0.0
-    for name, (store_mib, usual_minutes) in STORES.items():
-        found = play(store_mib, minutes or usual_minutes, with_peer=not peer)
+    for name, (store_mib, usual_minutes, interval) in STORES.items():
+        found = play(store_mib, minutes or usual_minutes, interval, with_peer=not peer)
         peer = peer or found["peer"]
         rows.append(Row(f"written in a day, {name}", found["ours"], PEER, peer, "MB", "under 1,000 MB"))
         rows.append(Row("as `info` counts it", found["counted"], "the disk", found["ours"], "MB"))
