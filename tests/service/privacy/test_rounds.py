@@ -360,3 +360,23 @@ def test_a_release_takes_the_same_time_whatever_noise_it_draws(hub):
         hub.release(rounds)
         times.add(hub.board.now - before)
     assert len(times) == 1
+
+
+def test_rounds_that_were_released_make_way_before_one_that_is_open(hub):
+    rounds = [hub.open()]
+    hub.add(rounds, *shares(new_meter([hub]), rounds))
+    for _ in range(aggregating.ROUNDS_PER_HOLDER):
+        hub.release([hub.open()])
+    assert hub.release(rounds) == (430, -5, 0)
+
+
+@pytest.mark.parametrize("change", [Revoke(holder=RESEARCHER.public), Wipe()])
+def test_a_round_ends_with_its_holders_right_and_with_no_other_change(hub, change):
+    rounds = [hub.open()]
+    hub.change(Revoke(holder=READER.public))
+    assert hub.add(rounds, *shares(new_meter([hub]), rounds)) == 1
+    [[held]] = hub.service.rounds.values()
+    hub.change(change)
+    assert (held.secret, hub.service.rounds) == (b"", {})
+    hub.change(Grant(RESEARCHER.public, aggregate=True))
+    assert outcome(lambda: hub.release(rounds)) == "denied"

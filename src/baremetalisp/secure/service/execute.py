@@ -11,7 +11,7 @@ from baremetalisp.secure.service.access.changes import apply_change
 from baremetalisp.secure.service.access.guard import Guard, Natives, admit_message
 from baremetalisp.secure.service.access.policy import encode_policy
 from baremetalisp.secure.service.access.serials import require_new_serial, stage_serial, use_up_once
-from baremetalisp.secure.service.privacy.rounds import Rounds, take_step
+from baremetalisp.secure.service.privacy.rounds import Rounds, end_lapsed_rounds, take_step
 from baremetalisp.secure.service.sealing import Seal, receipt
 from baremetalisp.secure.service.state import LoadedApi, State
 from baremetalisp.secure.service.store.series.rules import checked_form
@@ -59,6 +59,7 @@ def run_signed(state: State, natives: Natives, rounds: Rounds, request: Submit) 
             assert isinstance(signed, Batch)
             result = store_batch(state, signed)
     if isinstance(signed, Change):
+        end_lapsed_rounds(state, rounds)
         commit_anchor(state)
     return Sealed(result).encode()
 

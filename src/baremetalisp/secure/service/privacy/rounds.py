@@ -105,13 +105,24 @@ def take_step(state: State, every_round: Rounds, step: Change) -> bytes:
         return sealer.failure(failure.diagnostic)
 
 
+def end_lapsed_rounds(state: State, every_round: Rounds) -> None:
+    """Erase and free the rounds of those who may no longer open any."""
+    allowed = [each.signing_key + each.sealing_key for each in state.policy().accounts if each.aggregates]
+    for holder in [keys for keys in every_round if keys not in allowed]:
+        for lapsed in every_round[holder]:
+            lapsed.close()
+        del every_round[holder]
+
+
 def open_round(state: State, step: Change, rounds: list[Round]) -> Round:
     for earlier in rounds:
         if earlier.opened_by == step.hash:
             return earlier
     rounds.append(Round(state, step))
     if len(rounds) > ROUNDS_PER_HOLDER:
-        rounds.pop(0).close()
+        # A released one goes first, since devices may have spent budget on an open one.
+        released = [index for index, each in enumerate(rounds) if len(each.secret) == 0]
+        rounds.pop(min(released, default=0)).close()
     return rounds[-1]
 
 
