@@ -125,6 +125,12 @@ class Platform(ABC):
         an exception that is not a `Fault`, which nothing in the service may catch.
         """
 
+    def expect_steps(self, microseconds: i64) -> None:
+        """From now on this long may pass between two polls. When the core is handed back must not show it.
+
+        The normal world may see the moment of this call.
+        """
+
     def sensor_input(self) -> bytes:
         """The whole lines that the secure-only UART has received since the last call."""
         return b""

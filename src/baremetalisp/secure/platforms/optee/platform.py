@@ -71,6 +71,9 @@ class OpteePlatform(Platform):
     def poll(self) -> None:
         self.sessions.pause_if_due()
 
+    def expect_steps(self, microseconds: i64) -> None:
+        self.sessions.widen_slices(microseconds // 1000 + 1)
+
     def clock(self) -> Clock:
         """Some boards take the time from Linux, which is no clock at all."""
         return Clock.WALL if self.has_own_clock else Clock.NONE

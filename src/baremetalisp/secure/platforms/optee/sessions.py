@@ -31,6 +31,7 @@ class Sessions:
         self.request = b""  # a private copy, until the service takes it
         self.is_timed = False
         self.slice_start: i64 = 0
+        self.scale: i64 = 1  # of a slice and of its padding
         self.paused_milliseconds: i64 = 0
 
     def milliseconds(self) -> i64:
@@ -54,12 +55,20 @@ class Sessions:
         """Return to the client if the slice is over, and wait until it asks us to continue."""
         if self.holder == NOBODY:
             raise Cancelled()
-        end = self.slice_start + SLICE_MILLISECONDS
+        end = self.slice_start + self.scale * SLICE_MILLISECONDS
         now = tee.milliseconds()
-        if now < (end - PADDING_MILLISECONDS if self.is_timed else end):
+        if now < (end - self.scale * PADDING_MILLISECONDS if self.is_timed else end):
             return
         while now < end:
             now = tee.milliseconds()
+        self.pause(now)
+
+    def widen_slices(self, longest_step: i64) -> None:
+        """Begin a slice whose padding hides any step. Padding the old one could take a step's own time."""
+        self.pause(tee.milliseconds())
+        self.scale = longest_step // PADDING_MILLISECONDS + 1
+
+    def pause(self, now: i64) -> None:
         self.result = optee.STILL_RUNNING
         if not self.await_holder(False):
             raise Cancelled()
@@ -107,6 +116,7 @@ class Sessions:
             return
         self.holder = session
         self.is_timed = False
+        self.scale = 1
         self.slice_start = tee.milliseconds()
 
     def next_command(self) -> i64:

@@ -19,7 +19,7 @@ from baremetalisp.secure.service.platform import Platform
 from baremetalisp.secure.service.privacy.noise import Noise
 from baremetalisp.secure.service.privacy.tally import Tally, Vector
 from baremetalisp.secure.service.privacy.units import BATCH_READINGS, Units
-from baremetalisp.secure.service.timing import SLICE_FUEL, Deadline, clear_traces
+from baremetalisp.secure.service.timing import SLICE_FUEL, WORST_FUEL_RATIO, Deadline, clear_traces
 from baremetalisp.secure.wire.formats import EPSILON_SCALE
 
 # Our own work, in units of fuel and in bytes of garbage.
@@ -106,6 +106,7 @@ class PrivateCall:
     def run_batch(self, first: i64, end: i64) -> None:
         sizes = self.units.sizes[first:end]
         self.allow_for_units(self.deadline, len(sizes), sum(sizes), max(sizes, default=0))
+        self.deadline.platform.expect_steps(self.longest_step(max(sizes, default=0)))
         try:
             for index, size in enumerate(sizes):
                 if not self.deadline.missed:
@@ -127,6 +128,13 @@ class PrivateCall:
         if most > heap_gap():  # Otherwise no unit can fill the heap, and so none is collected.
             deadline.end += deadline.duration(self.collector_work(count, readings))
         deadline.allow_slack()
+
+    def longest_step(self, readings: int) -> int:
+        """Return the most microseconds between two polls: one operation may use all of a unit's fuel."""
+        fuel = self.fuel_for(1, readings) + own_fuel(self.units, self.tally) + readings * FUEL_PER_READING
+        fuel += self.tally.cells * FUEL_PER_NOISE
+        work = fuel * WORST_FUEL_RATIO + self.collector_work(1, readings)
+        return self.deadline.duration(work) + 2 * self.deadline.clearing()
 
     def fuel_for(self, count: int, readings: int) -> int:
         return count * self.allowance + readings * self.per_reading
