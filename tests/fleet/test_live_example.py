@@ -1,4 +1,4 @@
-"""The examples in docs/reference/live-data.md work as they are printed."""
+"""The examples in docs/guide/feeding.md and docs/reference/live-data.md work as they are printed."""
 
 import re
 import shlex
@@ -14,15 +14,17 @@ from baremetalisp.fleet.payloads import PayloadReader, Subscription
 from baremetalisp.tables.notes import Notes
 from benchmarks.broker import PATIENCE, wait_until
 
+GUIDE = (ROOT / "docs/guide/feeding.md").read_text()
 PAGE = (ROOT / "docs/reference/live-data.md").read_text()
 
 
 def blocks(language):
-    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+    return re.findall(rf"```{language}\n(.*?)```", GUIDE, re.DOTALL)
 
 
 def test_a_sensors_topic_becomes_a_row_of_the_owners_csv(tmp_path, monkeypatch, broker, tap):
     monkeypatch.chdir(tmp_path)
+    succeed("keygen", "owner")
     setup, *commands = blocks("sh")
     agent, watch = (
         shlex.split(each.replace("\\\n", "").replace("$BROKER", broker.url))[1:] for each in commands
