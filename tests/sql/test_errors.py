@@ -45,7 +45,6 @@ def test_an_error_points_into_the_statement(world, statement, kind, marked, said
         ("SELECT sum(hour(time) // 0) FROM temp", "division by zero"),
         ("SELECT max((value * 1e9)::INT) FROM temp", "out of the range"),
         ("SELECT count(*) FROM temp WHERE value = (SELECT value FROM amp)", "more than one row"),
-        ("SELECT max(value * 1e300 * 1e300) FROM temp", "too large"),
     ],
 )
 def test_a_failure_on_the_device_has_no_place_in_the_blisp(world, statement, said):

@@ -7,11 +7,13 @@ from itertools import count
 from typing import Any, Final, TypeAlias
 
 from baremetalisp.libraries.literals import to_source
-from baremetalisp.sql.datatypes import INFINITY, Kind, Type
+from baremetalisp.sql.datatypes import Kind, Type
 from baremetalisp.sql.errors import unsupported
 from baremetalisp.sql.expressions import Column
 
 _ATOM: Final = re.compile(r"[^\s()\[\]]+")
+# Arithmetic with a constant beyond this, or as near to zero, may well overflow.
+_EXTREME: Final = 1e50
 _EXAMPLES: Final = {
     Kind.BOOLEAN: "false",
     Kind.FLOAT: "0.0",
@@ -159,5 +161,5 @@ def literal(value: Any, type_: Type) -> Value:
         items = [literal(item, type_.item) for item in value]
         code = f"(cdr '({' '.join([f'(Some {example(type_.item)})', *(item.optional for item in items)])}))"
         return Value(code, type_, wild=any(item.wild for item in items), fixed=True, constant=value)
-    wild = isinstance(value, float) and abs(value) >= INFINITY
+    wild = isinstance(value, float) and value != 0 and not 1 / _EXTREME < abs(value) < _EXTREME
     return Value(to_source(value), type_, wild=wild, fixed=True, constant=value)

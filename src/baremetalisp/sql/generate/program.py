@@ -10,6 +10,7 @@ from typing import Final
 from baremetalisp.libraries.literals import to_source
 from baremetalisp.sql.expressions import Column
 from baremetalisp.sql.generate.code import Row, Step, let
+from baremetalisp.sql.generate.failures import carried
 from baremetalisp.sql.generate.joins import Reading
 from baremetalisp.sql.generate.relations import PAGE_END, PAGE_START, Relations, Setting
 from baremetalisp.sql.generate.scans import DEVICE
@@ -145,8 +146,11 @@ def _reply(relations: Relations, rows: str) -> str:
 def _template(relations: Relations, setting: Setting, value: str, shape: Shape, slots: list[int]) -> Template:
     listed = "\n      ".join(f"({name} {code})" for name, code in relations.names.bindings)
     body = f"{listed})\n  {value}"
-    used = body + (" sql-runs sql-null" if relations.cargo else "")
-    return Template(definitions(used) + setting.defines.source_for(body), body, relations.cargo, shape, slots)
+    own, rewritten = setting.defines.source_for(body), ""
+    if (careful := carried(f"(let ({body})", _runtime())) is not None:
+        rewritten, body = careful[0], f")\n  {careful[1]}"
+    used = body + rewritten + (" sql-runs sql-null" if relations.cargo else "")
+    return Template(definitions(used) + rewritten + own, body, relations.cargo, shape, slots)
 
 
 @cache

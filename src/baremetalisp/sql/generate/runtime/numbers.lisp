@@ -22,9 +22,26 @@
 
 (defun sql-negate (x) (Pure (-> (Float) Float)) (if (= x (sql-nan)) x (- x)))
 
+; No sum or product of two such numbers overflows, which would fail.
+(defun sql-modest? (x) (Pure (-> (Float) Bool)) (&& (< x 1.0e150) (> x -1.0e150)))
+
+; A number times 2^600, or an infinity if that overflows.
+(defun sql-scale-up (x) (Pure (-> (Float) Float))
+  (if (< (abs x) (/ (sql-infinity) 4.149515568880993e180))
+    (* x 4.149515568880993e180)
+    (sql-signed (sql-infinity) x 1.0)))
+
+; A number divided by 2^600. That is exact for one that is not modest.
+(defun sql-scale-down (x) (Pure (-> (Float) Float)) (/ x 4.149515568880993e180))
+
 (defun sql-add (a b) (Pure (-> (Float Float) Float))
   (cond
-    ((not (sql-special? a)) (if (sql-special? b) b (+ a b)))
+    ((&& (sql-modest? a) (sql-modest? b)) (+ a b))
+    ((not (sql-special? a))
+      (cond
+        ((sql-special? b) b)
+        ((= a (- b)) 0.0)
+        (else (sql-scale-up (+ (sql-scale-down a) (sql-scale-down b))))))
     ((|| (not (sql-special? b)) (= a b)) a)
     (else (sql-nan))))
 
@@ -32,7 +49,13 @@
 
 (defun sql-multiply (a b) (Pure (-> (Float Float) Float))
   (cond
-    ((not (|| (sql-special? a) (sql-special? b))) (* a b))
+    ((&& (sql-modest? a) (sql-modest? b)) (* a b))
+    ((not (|| (sql-special? a) (sql-special? b)))
+      (cond
+        ((|| (<= (abs a) 1.0) (<= (abs b) 1.0)) (* a b))
+        ((> (min (abs a) (abs b)) 1.0e155) (sql-signed (sql-infinity) a b))
+        ((sql-modest? a) (sql-scale-up (* a (sql-scale-down b))))
+        (else (sql-scale-up (* (sql-scale-down a) b)))))
     ((|| (= a (sql-nan)) (= b (sql-nan)) (= a 0.0) (= b 0.0)) (sql-nan))
     (else (sql-signed (sql-infinity) a b))))
 
@@ -40,7 +63,9 @@
 
 (defun sql-divide (a b) (Pure (-> (Float Float) Float))
   (cond
-    ((not (|| (= b 0.0) (sql-special? a) (sql-special? b))) (/ a b))
+    ((&& (sql-modest? a) (> b 1.0e-150) (< b 1.0e150)) (/ a b))
+    ((not (|| (= b 0.0) (sql-special? a) (sql-special? b)))
+      (if (|| (>= (abs b) 1.0) (< (abs a) (* (abs b) (sql-infinity)))) (/ a b) (sql-signed (sql-infinity) a b)))
     ((|| (= a (sql-nan)) (= b (sql-nan)) (= (abs a) (abs b))) (sql-nan))
     (else (sql-signed (if (sql-special? b) 0.0 (sql-infinity)) a b))))
 
@@ -115,6 +140,11 @@
     ((|| (= base (sql-nan)) (= exponent (sql-nan))) (sql-nan))
     ((= exponent 0.5) (sql-root (+ (sql-finite base) 0.0)))
     ((&& (= base 0.0) (< exponent 0.0)) (sql-divide 1.0 (sql-power base (- exponent))))
+    ((&& (!= base 0.0) (> (sql-multiply (log (abs (sql-finite base))) (sql-finite exponent)) 709.782712893384))
+      (cond
+        ((> base 0.0) (sql-infinity))
+        ((!= exponent (sql-floor exponent)) (sql-nan))
+        (else (if (= (% (round exponent) 2) 0) (sql-infinity) (- (sql-infinity))))))
     ; A whole power of a whole number is exact, so that it can be compared.
     ((&& (= base (sql-floor (sql-finite base))) (= exponent (sql-floor exponent)) (> exponent 0.0) (<= exponent 64.0))
       (sql-whole (unwrap-or (pow (round base) (round exponent)) 0) (if (= (% (round exponent) 2) 1) base 1.0)))

@@ -2,6 +2,18 @@
 ; A job carries only the definitions that it uses. Each starts a line, and its name starts with sql- or Sql.
 ; A failure that starts with "sql: " is shown to the asker as it is.
 
+; What generate/failures.py makes of code that can fail while readings are read.
+(data (SqlTried t) (SqlFine t) (SqlFailed String))
+
+(defun sql-outcome (tried) (Pure (-> ((SqlTried t)) t))
+  (match tried ((SqlFine value) value) ((SqlFailed why) (fail why))))
+
+(defun sql-map (f items) (Pure (-> ((Pure (-> (a) b)) '(a)) '(b)))
+  (reverse (fold (lambda (item done) (Cons (f item) done)) Nil items)))
+
+(defun sql-filter (holds items) (Pure (-> ((Pure (-> (t) Bool)) '(t)) '(t)))
+  (reverse (fold (lambda (item kept) (if (holds item) (Cons item kept) kept)) Nil items)))
+
 ; None, of the type that the example has.
 (defun sql-null (example) (Pure (-> (t) (Option t))) None)
 
