@@ -157,6 +157,36 @@ def test_a_seal_holds_the_rows_and_nothing_that_they_were_made_from(varied, expe
     assert_same(read_answer(answer.text), expected, statement)
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "SELECT value FROM state",
+        "SELECT count(*) FROM state WHERE value = 1",
+        "SELECT max(value) FROM (SELECT value FROM temp UNION ALL SELECT value FROM state)",
+        "SELECT count(*) FROM temp WHERE value IN (SELECT value FROM state)",
+    ],
+)
+def test_a_question_that_takes_states_for_numbers_says_so_and_gives_no_rows(world, statement):
+    answer = answer_to(compile_question(statement), world.devices["a"])
+    assert parse_value(answer.text)[-1] == []
+    with pytest.raises(BLispError, match="'state' holds states") as raised:
+        read_answer(answer.text)
+    assert "--states" in raised.value.hint
+
+
+@pytest.mark.parametrize(
+    ("statement", "way"),
+    [
+        ("SELECT count(*), max(time) FROM state", "device"),
+        ("SELECT max(value) FROM temp", "device"),
+        ("SELECT max(value) FROM temp", "release 2"),
+    ],
+)
+def test_a_question_that_needs_no_states_is_answered_without_them(world, statement, way):
+    answer = answer_to(compile_question(statement), world.devices[world.names(way)])
+    assert_same(read_answer(answer.text), world.oracle(way, "UTC"), statement)
+
+
 def test_a_question_whose_rows_do_not_fit_gives_none_of_them(varied):
     with pytest.raises(BLispError, match="withheld"):
         answer_to(compile_question("SELECT time, value FROM temp"), varied)

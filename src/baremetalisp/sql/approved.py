@@ -13,13 +13,14 @@ from baremetalisp.sql.compiler import Statement
 from baremetalisp.sql.datatypes import VARCHAR, Kind, Type
 from baremetalisp.sql.errors import FETCH_HINT, Unsupported, error, located, unsupported
 from baremetalisp.sql.explain import question_explanation
+from baremetalisp.sql.expressions import columns_in
 from baremetalisp.sql.generate.program import Slice, answer_template
 from baremetalisp.sql.generate.scans import Dialect
 from baremetalisp.sql.jobs import Jobs, rows_to_ship
 from baremetalisp.sql.options import Options
 from baremetalisp.sql.paging import UNBOUNDED_REPLY, envelope_for
 from baremetalisp.sql.parse import one_statement
-from baremetalisp.sql.plan import Gather, Query
+from baremetalisp.sql.plan import Gather, Plan, Query, Scan, Union, expressions_of, nodes, subqueries_of
 from baremetalisp.sql.replies import Many, Maybe, read
 from baremetalisp.sql.result import Table
 from baremetalisp.sql.workbench import Workbench
@@ -27,6 +28,9 @@ from baremetalisp.sql.workbench import Workbench
 _MARK: Final = "sql"
 _START: Final = f'["{_MARK}" '
 _FIRST_LINE: Final = "; SQL\n"
+# It stands in the zone's place, before a series' name. A failure would not do, as its reason is withheld.
+_HOLDS_STATES: Final = "no answer, since this series holds states: "
+_LONGEST_NAME: Final = 200
 _MOST_COLUMNS: Final = 1000
 _NO_OPTIONS: Final = Options()
 _WHOLLY: Final = "an approved question runs wholly on the device, so ask it another way"
@@ -79,7 +83,11 @@ def _question(statement: Statement, query: Query, device_name: str | None) -> Qu
     columns = [(each, type_.name) for each, type_ in zip(query.names, query.types, strict=True)]
     heading = " ".join(map(to_source, (_MARK, statement.bench.zone, columns)))
     dialect = Dialect(all(each.modern for each in catalog.devices.values()))
-    template = answer_template(gather.input, query.outputs, heading, jobs.setting(dialect))
+    if_states = {
+        series: " ".join(map(to_source, (_MARK, _HOLDS_STATES + series, columns)))
+        for series in (_taken_for_numbers(gather.input) if catalog.open else [])
+    }
+    template = answer_template(gather.input, query.outputs, heading, jobs.setting(dialect), if_states)
     if not name and (template.uses_device or any(cargo.is_divided for cargo in template.cargo)):
         raise error(
             "input",
@@ -99,6 +107,18 @@ def _question(statement: Statement, query: Query, device_name: str | None) -> Qu
     return Question(source, fuel, size, jobs.holds_secrets, question_explanation(query, size, source))
 
 
+def _taken_for_numbers(plan: Plan) -> list[str]:
+    """Return the series whose values a plan uses as numbers. Counting readings suits states too."""
+    used = set(plan.columns)
+    for node in nodes(plan):
+        used |= columns_in(*expressions_of(node))
+        if isinstance(node, Union):
+            used.update(column for branch in node.inputs for column in branch.columns)
+        used.update(column for each in subqueries_of(node) for column in each.plan.columns)
+    scans = [node for node in nodes(plan) if isinstance(node, Scan) and not node.states]
+    return sorted({scan.series for scan in scans if scan.values[0] in used})
+
+
 def read_answer(text: str, device_name: str | None = None) -> Table | None:
     """Return the table in the text of a result's value, or None if that is not a SQL question's."""
     if not text.startswith(_START):
@@ -110,6 +130,11 @@ def read_answer(text: str, device_name: str | None = None) -> Table | None:
             types = [Type(type_) for _, type_ in columns]
         case _:
             return None
+    if zone.startswith(_HOLDS_STATES):
+        series = zone.removeprefix(_HOLDS_STATES)[:_LONGEST_NAME]
+        message = f"the series {series!r} holds states, but the question was signed as if it held numbers"
+        hint = "its signer must sign it again, with --device DIR or --states SERIES=A,B,…"
+        raise BLispError("type", message, hint=hint)
     if any(
         each.kind is Kind.OTHER or (each.kind is Kind.DECIMAL and each.scale > len(str(each.limits[1])))
         for each in types

@@ -1,7 +1,7 @@
 """Puts a job's text together: the definitions that it uses, and one expression."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -100,8 +100,14 @@ def states_template(plan: Aggregate, setting: Setting) -> Template:
     )
 
 
-def answer_template(plan: Plan, columns: Iterable[Column], heading: str, setting: Setting) -> Template:
-    """Return an approved question, whose value is [heading rows] and nothing more."""
+def answer_template(
+    plan: Plan, columns: Iterable[Column], heading: str, setting: Setting, if_states: Mapping[str, str]
+) -> Template:
+    """Return an approved question, whose value is [heading rows] and nothing more.
+
+    `if_states` has series that were only taken for numbers. If one holds states, the value has the heading
+    that is given for it, and no rows.
+    """
     relations = Relations(setting)
     rows = _collected(
         relations, plan, lambda row: f"[{' '.join(row[column].optional for column in columns)}]"
@@ -109,6 +115,9 @@ def answer_template(plan: Plan, columns: Iterable[Column], heading: str, setting
     value = let(
         [("[count rows]", rows)], f'(if (> count {_MOST_ROWS}) (fail "{_TOO_MANY}") [{heading} rows])'
     )
+    for series, other in if_states.items():
+        holds_numbers = f"(let ((states (lambda (_) Nil))) (= (sql-states-of {to_source(series)}) Nil))"
+        value = f"(if {holds_numbers} {value} [{other} Nil])"
     return _template(relations, setting, value, (), [])
 
 

@@ -46,6 +46,9 @@
     ((Some name) name)
     (None (fail "sql: a reading is not one of its series' states"))))
 
+; `states` is the API's if it exports one. Release 2 does not, and there it means what the caller has bound.
+(macro sql-states-of ((_ $series) (states $series)))
+
 (defun sql-stir (time value mixed) (Pure (-> (Int Int Int) Int))
   (% (+ (* (+ (* mixed 1021) time) 1019) value 1) 2199023255531))
 
