@@ -1,5 +1,8 @@
 """Fleets with devices that are silent, old, hostile or shared."""
 
+import gc
+import tracemalloc
+
 import pytest
 from support.sql.world import OWNER, Recorded, Stored, assert_same, filled, oracle, release_2_api
 
@@ -77,6 +80,54 @@ def test_a_device_that_fails_late_is_in_no_part_of_a_partial_answer(world):
     assert_same(table, oracle({name: world.readings[name] for name in "ab"}, "UTC"), statement)
 
 
+class Echoing(Recorded):
+    """A fleet in which every device gives the same reply. `held` has the bytes in use after each."""
+
+    def __init__(self, device, size):
+        super().__init__({f"d{number}": device for number in range(size)})
+        self.held = []
+
+    def ask_each(self, sources, terms, stage, take):
+        reply = self.members["d0"].ask(sources, terms, stage)["d0"]
+        tracemalloc.start()
+        try:
+            for name in sources:
+                take(name, reply)
+                gc.collect(0)
+                self.held.append(tracemalloc.get_traced_memory()[0])
+        finally:
+            tracemalloc.stop()
+
+
+def test_the_collectors_memory_follows_the_groups_and_not_the_devices(world):
+    target = Echoing(world.devices["a"], 30)
+    table = run("SELECT time, count(*), max(value), median(value) FROM temp GROUP BY 1", target)
+    assert {row[1] for row in table.rows} == {30}
+    assert target.held[-1] < 1.5 * target.held[2]
+
+
+def test_the_order_in_which_replies_come_changes_nothing(world):
+    class Backwards(Recorded):
+        def ask(self, *job):
+            return dict(reversed(super().ask(*job).items()))
+
+    statement = """SELECT hour(time), first(value), last(value), arg_max(time, sign(value)), mode(value),
+                   sum(value), corr(value, epoch(time)), kurtosis(value) FROM temp GROUP BY 1"""
+    assert run(statement, Backwards(world.devices)).rows == run(statement, Recorded(world.devices)).rows
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_pages_are_merged_only_from_devices_that_send_them_all(world, fails):
+    statement = "SELECT median(value), count(*) FROM temp"
+    forge = (lambda _: BLispError("device", "no answer")) if fails else str
+    target = Tampered(world.devices, forge, after=1)
+    target.catalog().devices["c"] = DeviceFacts({"temp": Series(100_000)}, True)
+    table = run(statement, target, Options(partial=fails))
+    assert sum(name == "c" for name, *_ in target.jobs) == 2
+    names = "ab" if fails else "abc"
+    assert_same(table, oracle({name: world.readings[name] for name in names}, "UTC"), statement)
+
+
 def test_an_api_without_what_is_needed_says_what_to_upgrade():
     series = {"temp": Stored([(1, 1)]), "state": Stored([(1, 1)], states=["off", "on"])}
     api = release_2_api().replace("(export time-decimals ", "(defun time-decimals ")
@@ -111,6 +162,13 @@ def test_through_a_broker_a_silent_device_is_named(world, tmp_path):
         table = run(STATISTICS, FleetTarget(present, progress=lambda *stage: stages.append(stage)))
         assert_same(table, world.oracle("device", "UTC"), STATISTICS)
         assert ("asking", 2, 2) in stages
+        heard = []
+        present.run_each(
+            {"a": "1", "b": "2"},
+            take=lambda name, answer: heard.append(answer.results[0].text),
+            progress=heard.append,
+        )
+        assert heard in (["1", "a", "2", "b"], ["2", "b", "1", "a"])
         fleet = Fleet(keys, broker.url, OWNER)
         with pytest.raises(BLispError, match="c: no answer") as raised:
             run(STATISTICS, FleetTarget(fleet, timeout=3))

@@ -208,6 +208,7 @@ class Fleet:
         self,
         sources: Mapping[str, str],
         *,
+        take: Callable[[str, Answer], None] | None = None,
         fuel: int = DEFAULT_FUEL,
         reply_size: int = DEFAULT_REPLY_SIZE,
         timeout: float = DEFAULT_TIMEOUT,
@@ -215,7 +216,10 @@ class Fleet:
         reply_time: int | None = None,
         encrypt: bool = False,
     ) -> Run:
-        """Like `run`, but it asks only the devices that are named, and sends each its own text as it is."""
+        """Like `run`, but it asks only the devices that are named, and sends each its own text as it is.
+
+        `take` is called with each device's name and answer, as soon as that comes. The run then keeps none.
+        """
         key = self._owner_key()
         if unknown := sorted(sources.keys() - self.devices.keys()):
             raise BLispError("input", f"no device named {unknown[0]} is enrolled")
@@ -232,10 +236,18 @@ class Fleet:
                 encrypt=encrypt,
             )
 
-        asked = Fleet(
-            {name: self.devices[name] for name in sources}, self._broker, key, client_id=self._client_id
-        )
-        return Run(asked._submit(request, timeout, progress, None))
+        answers: dict[str, Answer] = {}
+        hand_over = take or answers.__setitem__
+
+        def accept(device: Pending, reply: bytes, nonce: bytes) -> None:
+            hand_over(device.name, self._opened(device, reply, nonce))
+
+        asked = {name: self.devices[name] for name in sorted(sources)}
+        gathering = Gathering(topics.JOB, asked, request, accept, progress)
+        for name, unanswered in self._gather(gathering, timeout).items():
+            if unanswered is not None:
+                hand_over(name, Answer([], unanswered))
+        return Run(dict(sorted(answers.items())))
 
     def submit_each(
         self,
@@ -375,18 +387,17 @@ class Fleet:
         """Send each device what `request` signs for it, and open the results."""
         if expire is not None and not (type(expire) is int and 1 <= expire <= LONGEST_EXPIRY):
             raise BLispError("input", f"the expiry must be from 1 to {LONGEST_EXPIRY} whole seconds")
-
-        def accept(device: Pending, reply: bytes, nonce: bytes) -> Answer:
-            opened = open_result(reply, self._key, device.key, job=device.request)
-            results = [Result(one.text, one.type, one.fuel) for one in opened.answers]
-            return Answer(results, opened.error, opened.api_hash)
-
         gathered = self._gather(
-            Gathering(topics.JOB, self.devices, request, accept, progress, expire), timeout
+            Gathering(topics.JOB, self.devices, request, self._opened, progress, expire), timeout
         )
         return {
             name: Answer([], got) if isinstance(got, BLispError) else got for name, got in gathered.items()
         }
+
+    def _opened(self, device: Pending, reply: bytes, nonce: bytes) -> Answer:
+        opened = open_result(reply, self._key, device.key, job=device.request)
+        results = [Result(one.text, one.type, one.fuel) for one in opened.answers]
+        return Answer(results, opened.error, opened.api_hash)
 
     def _gather(self, gathering: Gathering[T], timeout: float) -> dict[str, T | BLispError]:
         return gathering.run(self._broker, timeout, self._client_id)

@@ -17,7 +17,7 @@ from baremetalisp.sql.jobs import Errand, Jobs, Overflow, Rows, outdated, rows_t
 from baremetalisp.sql.plan import Gather, Plan, Query, Ship
 from baremetalisp.sql.render import Renderer
 from baremetalisp.sql.result import Held, Table
-from baremetalisp.sql.targets import Target, Terms, lacks_series
+from baremetalisp.sql.targets import Take, Target, Terms, lacks_series
 
 _OURS: Final = "sql: "  # how the runtime's own failures start
 _NAMED_IN_FULL: Final = 5
@@ -100,18 +100,30 @@ class Collector:
             except BLispError as failure:
                 self.left_out[name] = failure
         self.check()
+        merger, options = jobs.merger(), self._statement.options
+        # What is merged cannot be taken back. So a device's pages wait for its last one, if the statement
+        # could go on after that device had failed or started again.
+        pages_wait = options.partial or options.allow_retries
+
+        def take(name: str, reply: str | BLispError) -> None:
+            try:
+                errand = errands[name] = self._after(jobs, errands[name], reply)
+            except BLispError as failure:
+                self.left_out[name] = _explained(failure, errands[name])
+                return
+            if merger is not None and errand.rows and (errand.is_finished or not pages_wait):
+                jobs.merge(errand, merger)
+
         while pending := [
             each for name, each in errands.items() if not each.is_finished and name not in self.left_out
         ]:
-            for name, reply in self._round(jobs, pending).items():
-                try:
-                    errands[name] = self._after(jobs, errands[name], reply)
-                except BLispError as failure:
-                    self.left_out[name] = _explained(failure, errands[name])
+            self._round(jobs, pending, take)
             self.check()
         if self._heard.intersection(self.left_out):
             raise StartAgain
         self._heard.update(errands.keys() - self.left_out.keys())
+        if merger is not None:
+            return merger.rows()
         return jobs.rows({name: each for name, each in errands.items() if name not in self.left_out})
 
     def _known_missing(self, jobs: Jobs, name: str) -> frozenset[str]:
@@ -128,7 +140,7 @@ class Collector:
             missing |= {scan.series} if is_missing else set()
         return frozenset(missing)
 
-    def _round(self, jobs: Jobs, errands: list[Errand]) -> dict[str, str | BLispError]:
+    def _round(self, jobs: Jobs, errands: list[Errand], take: Take) -> None:
         """Send each device its next job, all with the largest size that any needs."""
         options = self._statement.options
         sources = {each.name: jobs.source(each) for each in errands}
@@ -141,7 +153,7 @@ class Collector:
         page, pages = max(each.done for each in errands) + 1, max(len(each.layout.slices) for each in errands)
         size, fuel = max(each.layout.reply_size for each in errands), max(each.fuel for each in errands)
         terms = Terms(fuel, size, options.reply_time, options.encrypt or jobs.holds_secrets)
-        return self._target.ask(sources, terms, f"page {page} of {pages}" if pages > 1 else "asking")
+        self._target.ask_each(sources, terms, f"page {page} of {pages}" if pages > 1 else "asking", take)
 
     def _after(self, jobs: Jobs, errand: Errand, reply: str | BLispError) -> Errand:
         """Return what a device has left to do after a reply."""

@@ -14,7 +14,7 @@ from baremetalisp.sql.datatypes import BIGINT
 from baremetalisp.sql.generate.program import Slice, Template, rows_template, states_template
 from baremetalisp.sql.generate.relations import Setting
 from baremetalisp.sql.generate.scans import Dialect
-from baremetalisp.sql.merge import merged
+from baremetalisp.sql.merge import Merger
 from baremetalisp.sql.paging import (
     Layout,
     Widths,
@@ -160,24 +160,28 @@ class Jobs:
             is_retry=True,
         )
 
+    def merger(self) -> Merger | None:
+        """Return what merges the replies of one run, if they hold the states of groups."""
+        plan = self._gather.input
+        return Merger(plan) if self._gather.merged and isinstance(plan, Aggregate) else None
+
+    def merge(self, errand: Errand, merger: Merger) -> None:
+        """Move a device's groups into the merger, with a state for each call where several shared one."""
+        slots = self.template(errand.dialect, errand.layout.by_position).slots
+        for number, row in enumerate(errand.rows):
+            merger.add(row[:-1], [row[-1][slot] for slot in slots], (errand.name, errand.done, number))
+        errand.rows = []
+
     def rows(self, errands: Mapping[str, Errand]) -> Rows:
-        """Return the Gather's rows, with those of each device in order of its name."""
+        """Return the rows of a Gather that is not merged, with those of each device in order of its name."""
         ordered = [errands[name] for name in sorted(errands)]
         plan = self._gather.input
-        if self._gather.merged:
-            assert isinstance(plan, Aggregate)
-            return merged(plan, [row for errand in ordered for row in self._by_call(errand)])
         if not self._implied:
             return [row for errand in ordered for row in errand.rows]
         sent = [column for column in plan.columns if column not in self._implied]
         picks = [-1 if column in self._implied else sent.index(column) for column in plan.columns]
         named = ((*row, errand.name) for errand in ordered for row in errand.rows)
         return [tuple([row[pick] for pick in picks]) for row in named]
-
-    def _by_call(self, errand: Errand) -> Rows:
-        """Return a device's groups, with a state for each call where several shared one."""
-        slots = self.template(errand.dialect, errand.layout.by_position).slots
-        return [(*row[:-1], [row[-1][slot] for slot in slots]) for row in errand.rows]
 
 
 def rows_to_ship(ship: Ship, bench: Workbench, gathered: Callable[[Plan], str] = str) -> Rows:

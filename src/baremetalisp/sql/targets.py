@@ -17,12 +17,15 @@ from baremetalisp.libraries.program import KERNEL_EXPORTS, ORDERING_EXPORTS
 from baremetalisp.sql.catalog import Catalog, DeviceFacts, Series
 
 if TYPE_CHECKING:
-    from baremetalisp.fleet import Fleet
+    from baremetalisp.fleet.collector import Answer, Fleet
     from baremetalisp.host.device import Device
     from baremetalisp.owner import DevicePublicKey, Granted, OwnerKey, Sharing
 
 Progress = Callable[[str, int, int], None]
 """Called with the stage, how many devices have answered in it, and how many were asked."""
+
+Take = Callable[[str, str | BLispError], None]
+"""Called once with each device's name, and the text of its value or why there is none."""
 
 _NOT_TEXT: Final = re.compile("[\0\ud800-\udfff]")
 _MODERN_EXPORTS: Final = frozenset({"fold-merged", "fold-rollups", "rollup", "states"})
@@ -59,6 +62,11 @@ class Target(ABC):
     @abstractmethod
     def ask(self, sources: Mapping[str, str], terms: Terms, stage: str) -> dict[str, str | BLispError]:
         """Run each named device's job, and return the text of its value, or why there is none."""
+
+    def ask_each(self, sources: Mapping[str, str], terms: Terms, stage: str, take: Take) -> None:
+        """Like `ask`, but a fleet hands over each reply as it comes, and keeps none."""
+        for name, reply in self.ask(sources, terms, stage).items():
+            take(name, reply)
 
     @abstractmethod
     def delete(
@@ -162,8 +170,14 @@ class FleetTarget(Target):
         return found
 
     def ask(self, sources: Mapping[str, str], terms: Terms, stage: str) -> dict[str, str | BLispError]:
-        run = self._fleet.run_each(
+        replies: dict[str, str | BLispError] = {}
+        self.ask_each(sources, terms, stage, replies.__setitem__)
+        return dict(sorted(replies.items()))
+
+    def ask_each(self, sources: Mapping[str, str], terms: Terms, stage: str, take: Take) -> None:
+        self._fleet.run_each(
             sources,
+            take=lambda name, answer: take(name, _outcome(answer)),
             fuel=terms.fuel,
             reply_size=terms.reply_size,
             timeout=self._timeout + terms.extra_seconds,
@@ -171,10 +185,6 @@ class FleetTarget(Target):
             reply_time=terms.reply_time,
             encrypt=terms.encrypt,
         )
-        return {
-            name: answer.error or "".join(each.text for each in answer.results[-1:])
-            for name, answer in run.answers.items()
-        }
 
     def delete(
         self, series: str, since: Decimal | None, until: Decimal | None
@@ -187,10 +197,7 @@ class FleetTarget(Target):
         }
         progress = self._counter("deleting", len(holders.devices))
         run = holders.delete(series, since=since, until=until, timeout=self._timeout, progress=progress)
-        return {
-            name: answer.error or "".join(each.text for each in answer.results[-1:])
-            for name, answer in run.answers.items()
-        }
+        return {name: _outcome(answer) for name, answer in run.answers.items()}
 
     def signer(self) -> OwnerKey:
         if self._fleet.key is None:
@@ -200,10 +207,11 @@ class FleetTarget(Target):
     def relay(self, messages: Mapping[DevicePublicKey, bytes]) -> dict[DevicePublicKey, str | BLispError]:
         progress = self._counter("aggregating", len(messages))
         answers = self._fleet.submit_each(messages, timeout=self._timeout, progress=progress)
-        return {
-            key: answer.error or "".join(each.text for each in answer.results[-1:])
-            for key, answer in answers.items()
-        }
+        return {key: _outcome(answer) for key, answer in answers.items()}
+
+
+def _outcome(answer: Answer) -> str | BLispError:
+    return answer.error or "".join(each.text for each in answer.results[-1:])
 
 
 def lacks_series(error: object, series: str) -> bool:
