@@ -93,3 +93,7 @@ def test_a_job_whose_reading_cannot_fail_carries_nothing(plain, statement):
 )
 def test_what_duckdb_answers_does_not_fail(world, statement):
     world.check(statement)
+
+
+def test_hundreds_of_checks_fit_in_one_job(world):
+    world.check(f"SELECT {', '.join(f'value::INT + {n}' for n in range(200))} FROM twice")

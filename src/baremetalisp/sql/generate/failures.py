@@ -8,7 +8,7 @@ failure goes on reading and does nothing. Any other job stays as it is.
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 from typing import Final, NamedTuple, TypeAlias
 
 from baremetalisp.sql.errors import unsupported
@@ -28,6 +28,8 @@ _FOLDS: Final = _READERS | {"fold": 2, "array-fold": 2}
 _STAND_INS: Final = {"map": "sql-map", "filter": "sql-filter"}
 # It fails on every reading of a series that has no states, and on none of one that has.
 _NEVER_BY_VALUE: Final = "sql-state"
+# Each check nests the code after it, and a device limits the depth of brackets.
+_MOST_NESTED: Final = 12
 
 
 class _Form(NamedTuple):
@@ -44,9 +46,9 @@ class _Bind(NamedTuple):
 
 
 class _Attempt(NamedTuple):
-    """`code` gives a SqlTried, whose value gets the `name`."""
+    """`code` gives a SqlTried, whose value the `pattern` takes."""
 
-    name: str
+    pattern: str
     code: str
 
 
@@ -266,12 +268,16 @@ def _tried_type(signature: _Tree, places: tuple[int, ...]) -> str:
 
 def _closed(code: _Code) -> str:
     """Return an expression for the SqlTried that some code comes to. A tail call stays one."""
-    if code.steps and isinstance(last := code.steps[-1], _Attempt) and last.name == code.text:
+    if code.steps and isinstance(last := code.steps[-1], _Attempt) and last.pattern == code.text:
         return _around(code.steps[:-1], last.code)
     return _around(code.steps, f"(SqlFine {code.text})")
 
 
 def _around(steps: Sequence[_Step], code: str) -> str:
+    checks = [index for index, each in enumerate(steps) if not isinstance(each, _Bind)]
+    if len(checks) > _MOST_NESTED:
+        starts = [0, *checks[_MOST_NESTED::_MOST_NESTED], len(steps)]
+        return _around([_as_one(steps[start:end]) for start, end in pairwise(starts)], code)
     for step in reversed(steps):
         match step:
             case _Bind(pattern, value) if code.startswith("(let ("):
@@ -285,6 +291,13 @@ def _around(steps: Sequence[_Step], code: str) -> str:
             case _Require(test, _, message):
                 code = f"(if {test} (SqlFailed {message}) {code})"
     return code
+
+
+def _as_one(steps: Sequence[_Step]) -> _Attempt:
+    """Return a step that binds all that these do, and nests the code after it only once."""
+    patterns = " ".join(each.pattern for each in steps if not isinstance(each, _Require))
+    names = _bracketed("[", sorted(set(_TOKEN.findall(patterns)) - {"[", "]", "_"}))
+    return _Attempt(names, _around(steps, f"(SqlFine {names})"))
 
 
 def _steps_of(parts: Sequence[_Code]) -> list[_Step]:
