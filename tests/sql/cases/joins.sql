@@ -35,3 +35,7 @@ SELECT count(*), count(time) FROM volt FULL JOIN amp USING (device, time);
 SELECT count(*) FROM temp t WHERE value > (SELECT avg(value) FROM amp WHERE amp.time < t.time);
 -- refused: EXCEPT
 SELECT time FROM "use" EXCEPT SELECT time FROM volt;
+
+-- An earlier result that has no rows.
+SELECT count(*), max(peak) FROM kwh
+LEFT JOIN (SELECT month(time) AS m, max(value) AS peak FROM temp WHERE value > 999 GROUP BY 1) ON month(time) = m;

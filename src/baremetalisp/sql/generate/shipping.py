@@ -80,7 +80,8 @@ def _has_doubles(type_: Type) -> bool:
 
 def _array(values: list[Any], type_: Type, nullable: bool) -> str:
     if not values:
-        return f"(array-slice 0 0 (array {example(type_)}))"
+        item = f"(Some {example(type_)})" if nullable else example(type_)
+        return f"(array-slice 0 0 (array {item}))"
     if not nullable and type(values[0]) is int:
         # Times are mostly evenly spaced, so they go as runs of equal steps.
         steps = groupby(later - earlier for earlier, later in pairwise([0, *values]))
