@@ -201,8 +201,8 @@ CASES = {
     ),
     "subquery": (
         ["month(time)"],
-        [("sum", "w", 0, 4e4)],
-        f"(SELECT *, value * 1000 AS w FROM energy WHERE {WEEK})",
+        [("sum", "w", 0, 400)],
+        f"(SELECT *, value * 10 AS w FROM energy WHERE {WEEK})",
     ),
 }
 
