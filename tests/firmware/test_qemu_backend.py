@@ -66,7 +66,7 @@ def test_a_newer_image_keeps_the_keys_the_readings_and_the_api(owner, tmp_path, 
 
     newer = tmp_path / "newer-service"
     newer.write_bytes(firmware.service().read_bytes() + bytes(10_000))
-    monkeypatch.setattr(firmware, "service", lambda natives=None: newer)
+    monkeypatch.setattr(firmware, "service", lambda natives, board: newer)
     with Device.open(tmp_path) as device:
         image = hashlib.sha256(assemble.build_image("qemu", api.encode())).hexdigest()
         assert image != before["image"]
