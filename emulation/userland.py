@@ -27,6 +27,8 @@ _ARM_WHEELS: Final = (
     "--platform=manylinux2014_aarch64",
     "--platform=manylinux_2_28_aarch64",
 )
+# SQL runs on the asker's machine, and these would not fit in the memory of a Pi, which holds all its files.
+_ONLY_FOR_SQL: Final = ("duckdb", "numpy", "pyarrow", "pytz", "sqlglot")
 _RARELY_IMPORTED: Final = re.compile(r"/(lexers|styles|pydoc_data|unittest|distutils|lib2to3)/")
 
 
@@ -42,8 +44,9 @@ def system() -> Path:
 
 
 def libraries() -> Path:
-    """What the `blisp` command needs beyond the standard library, in versions that Debian lacks."""
-    requirements = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    """What the `blisp` command needs on a device, in versions that Debian lacks. That leaves out SQL."""
+    dependencies = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
+    requirements = [each for each in dependencies if not each.startswith(_ONLY_FOR_SQL)]
 
     def fill(folder: Path) -> None:
         version = (system() / "usr/bin/python3").readlink().name.removeprefix("python")
