@@ -108,3 +108,13 @@ def test_a_bad_choice_is_refused(choice):
     with pytest.raises(BLispError) as raised:
         Device.start(owner=OWNER.public, **choice)
     assert raised.value.kind == "input"
+
+
+def test_the_bytes_written_are_the_same_after_a_restart(tmp_path):
+    Device.create(tmp_path, OwnerKey.generate().public, backend="python").close()
+    for length in range(1, 5):  # so that the newest commit ends at each place in a word
+        with Device.open(tmp_path) as device:
+            device.append("s" * length, [(0, 1)])
+            written = device.info()["written"]
+        with Device.open(tmp_path) as device:
+            assert device.info()["written"] == written

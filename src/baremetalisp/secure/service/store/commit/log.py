@@ -53,7 +53,9 @@ class Log:
             chain = volume.follow(place, CATALOG)
             self.hold(chain.places)
             if len(entries) == 0:
-                written = sum([each.length * len(volume.sectors_of(each)) for each in chain.places])
+                written = sum(
+                    [whole_words(each.length) * len(volume.sectors_of(each)) for each in chain.places]
+                )
             entry = Reader(b"".join(chain.pieces))
             entries.append(entry)
             self.entries_size += self.checkpoint_size
