@@ -25,6 +25,7 @@ from support.devices.household import (
 from baremetalisp.owner import Grant, Revoke, Transfer, Wipe, sign_salvage, sign_update
 from baremetalisp.secure.service import state
 from baremetalisp.secure.service.natives.builtin_api import API_TEXT
+from baremetalisp.secure.service.store.series.rules import Form
 from baremetalisp.secure.wire import messages, replies
 
 LENGTH = int(os.environ.get("BLISP_SEQUENCE_LENGTH", "3"))
@@ -151,7 +152,7 @@ class Play:
         works = {"appends": outcome(lambda: home.append("power", [(0, 0)])) == "yes"}
         if not given.lost and "power" not in self.series():
             store = home.service.state.store()
-            store.append_hidden("power", 0, 0, bytes(16))
+            store.append_hidden("power", Form(0, 0), bytes(16))
             store.commit()
         former = BUYER if given.owner is OWNER else OWNER
         for name, attempt in {
