@@ -1,5 +1,6 @@
 import pytest
 
+from baremetalisp.prim import crypto
 from baremetalisp.secure.lang.diagnostics import Fault
 from baremetalisp.secure.wire import hpke
 
@@ -28,7 +29,7 @@ def test_sealing_matches_the_rfc_9180_vector():
 @pytest.mark.parametrize("name", SECRETS)
 def test_each_secret_of_the_key_schedule_is_wiped(name, monkeypatch):
     wiped = []
-    monkeypatch.setattr(hpke, "wipe", lambda secret: wiped.append(secret.hex()))
+    monkeypatch.setattr(crypto, "wipe", lambda secret: wiped.append(secret.hex()))
     seal_the_vector()
     assert SECRETS[name] in wiped
 
