@@ -51,7 +51,8 @@
                     [time
                      held
                      (fold
-                       (lambda (match-value so-far) (pair (/ time per-tick) value match-value so-far))
+                       (lambda (match-value so-far)
+                         (pair (/ time per-tick) value match-value so-far))
                        state
                        (reverse held))])
                   (else [held-at held state])))

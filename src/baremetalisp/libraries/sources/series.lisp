@@ -369,7 +369,9 @@
         "the windows of `history` must last a multiple of the series' rollup, whose seconds are "
         (int->string width)))))
 
-(defun multiple-from (span time) (Pure (-> (Int Int) Int)) (* span (- (floor-divide (- time) span))))
+(defun multiple-from (span time)
+  (Pure (-> (Int Int) Int))
+  (* span (- (floor-divide (- time) span))))
 
 ; The count, sum, least and greatest of the stored values in each window, by the window's start.
 (defun summaries (span)
@@ -400,4 +402,7 @@
     (lambda ([start [n sum least greatest]])
       [(whole-seconds units start) n (real units sum) (real units least) (real units greatest)])
     (map->list
-      (fold (lambda ([start summary] found) (with-summary span start summary found)) dropped held))))
+      (fold
+        (lambda ([start summary] found) (with-summary span start summary found))
+        dropped
+        held))))

@@ -23,7 +23,8 @@
   (match state ((Some [_ value]) value) (None None)))
 
 ; A state is [count mean other-mean products]. Updating the means loses less than summing squares would.
-(defun sql-add-pair (state x y) (Pure (-> ([Int Float Float Float] Float Float) [Int Float Float Float]))
+(defun sql-add-pair (state x y)
+  (Pure (-> ([Int Float Float Float] Float Float) [Int Float Float Float]))
   (let (([count mean other products] state)
         (n (float (+ count 1)))
         (moved (+ other (/ (- y other) n))))
@@ -42,7 +43,8 @@
 
 ; A state is [count mean squares cubes fourths], of the distances from the mean.
 (defun sql-pool-moments (one other)
-  (Pure (-> ([Int Float Float Float Float] [Int Float Float Float Float]) [Int Float Float Float Float]))
+  (Pure (-> ([Int Float Float Float Float] [Int Float Float Float Float])
+            [Int Float Float Float Float]))
   (let (([m x _ _ _] one) ([n y _ _ _] other))
     (if (= n 0)
       one
@@ -51,8 +53,11 @@
             ([b2 b3 b4] (sql-moments-about mean other)))
         [(+ m n) mean (+ a2 b2) (+ a3 b3) (+ a4 b4)]))))
 
-(defun sql-moments-about (centre state) (Pure (-> (Float [Int Float Float Float Float]) [Float Float Float]))
-  (let (([count mean squares cubes fourths] state) (d (- mean centre)) (moved (* (float count) d d)))
+(defun sql-moments-about (centre state)
+  (Pure (-> (Float [Int Float Float Float Float]) [Float Float Float]))
+  (let (([count mean squares cubes fourths] state)
+        (d (- mean centre))
+        (moved (* (float count) d d)))
     [(+ squares moved)
      (+ cubes (* d (+ (* 3.0 squares) moved)))
      (+ fourths (* d (+ (* 4.0 cubes) (* d (+ (* 6.0 squares) moved)))))]))
@@ -92,7 +97,10 @@
 
 (defun sql-bag-ranks (bag ranks) (Pure (-> ([Int '(t) '((Array t))] (Pure (-> (Int) '(Int)))) '(t)))
   (let (([count latest blocks] bag)
-        (runs (map (lambda (block) [block 0 (array-length block)]) (Cons (list->array (sort latest)) blocks))))
+        (runs
+          (map
+            (lambda (block) [block 0 (array-length block)])
+            (Cons (list->array (sort latest)) blocks))))
     (if (= count 0) Nil (map (lambda (rank) (sql-select rank runs 1)) (ranks count)))))
 
 ; The value of a rank among sorted runs, each [block from until]. A value drawn by lot divides them.

@@ -9,7 +9,8 @@
 
 (defun sql-finite (x) (Pure (-> (Float) Float))
   (if (sql-special? x)
-    (fail "sql: an infinity or a NaN, as from a division by zero, came where a device needs a finite number")
+    (fail
+      "sql: an infinity or a NaN, as from a division by zero, came where a device needs a finite number")
     x))
 
 ; Whether a number is below zero, or is the zero that is.
@@ -65,7 +66,9 @@
   (cond
     ((&& (sql-modest? a) (> b 1.0e-150) (< b 1.0e150)) (/ a b))
     ((not (|| (= b 0.0) (sql-special? a) (sql-special? b)))
-      (if (|| (>= (abs b) 1.0) (< (abs a) (* (abs b) (sql-infinity)))) (/ a b) (sql-signed (sql-infinity) a b)))
+      (if (|| (>= (abs b) 1.0) (< (abs a) (* (abs b) (sql-infinity))))
+        (/ a b)
+        (sql-signed (sql-infinity) a b)))
     ((|| (= a (sql-nan)) (= b (sql-nan)) (= (abs a) (abs b))) (sql-nan))
     (else (sql-signed (if (sql-special? b) 0.0 (sql-infinity)) a b))))
 
@@ -103,7 +106,9 @@
     (let ((scaled (/ (* x (float times)) (float per)))
           (shift 0x400000000000000000000000000000000)
           (whole (if (= (abs (- scaled (sql-truncate scaled))) 0.5)
-                   (sql-whole (sql-round-ratio (* (round (* x (float shift))) times) (* shift per)) x)
+                   (sql-whole
+                     (sql-round-ratio (* (round (* x (float shift))) times) (* shift per))
+                     x)
                    (sql-round scaled))))
       (/ (* whole (float per)) (float times)))))
 
@@ -121,10 +126,18 @@
       (- near (/ (- near (/ x (* near near))) 3.0)))))
 
 (defun sql-exp (x) (Pure (-> (Float) Float))
-  (cond ((= x (sql-nan)) x) ((> x 709.782712893384) (sql-infinity)) ((< x -750.0) 0.0) (else (exp x))))
+  (cond
+    ((= x (sql-nan)) x)
+    ((> x 709.782712893384) (sql-infinity))
+    ((< x -750.0) 0.0)
+    (else (exp x))))
 
 (defun sql-ln (x) (Pure (-> (Float) Float))
-  (cond ((>= x (sql-infinity)) x) ((> x 0.0) (log x)) ((= x 0.0) (- (sql-infinity))) (else (sql-nan))))
+  (cond
+    ((>= x (sql-infinity)) x)
+    ((> x 0.0) (log x))
+    ((= x 0.0) (- (sql-infinity)))
+    (else (sql-nan))))
 
 ; That of a power of the base is whole.
 (defun sql-log (base x) (Pure (-> (Int Float) Float))
@@ -140,21 +153,30 @@
     ((|| (= base (sql-nan)) (= exponent (sql-nan))) (sql-nan))
     ((= exponent 0.5) (sql-root (+ (sql-finite base) 0.0)))
     ((&& (= base 0.0) (< exponent 0.0)) (sql-divide 1.0 (sql-power base (- exponent))))
-    ((&& (!= base 0.0) (> (sql-multiply (log (abs (sql-finite base))) (sql-finite exponent)) 709.782712893384))
+    ((&&
+       (!= base 0.0)
+       (> (sql-multiply (log (abs (sql-finite base))) (sql-finite exponent)) 709.782712893384))
       (cond
         ((> base 0.0) (sql-infinity))
         ((!= exponent (sql-floor exponent)) (sql-nan))
         (else (if (= (% (round exponent) 2) 0) (sql-infinity) (- (sql-infinity))))))
     ; A whole power of a whole number is exact, so that it can be compared.
-    ((&& (= base (sql-floor (sql-finite base))) (= exponent (sql-floor exponent)) (> exponent 0.0) (<= exponent 64.0))
-      (sql-whole (unwrap-or (pow (round base) (round exponent)) 0) (if (= (% (round exponent) 2) 1) base 1.0)))
+    ((&&
+       (= base (sql-floor (sql-finite base)))
+       (= exponent (sql-floor exponent))
+       (> exponent 0.0)
+       (<= exponent 64.0))
+      (sql-whole
+        (unwrap-or (pow (round base) (round exponent)) 0)
+        (if (= (% (round exponent) 2) 1) base 1.0)))
     (else (unwrap-or (pow base (sql-finite exponent)) (sql-nan)))))
 
 ; The arc sine, or else the arc cosine.
 (defun sql-arc (of-sine x) (Pure (-> (Bool Float) Float))
   (if (> (abs x) 1.0)
     (sql-nan)
-    (let ((other (sql-root (* (- 1.0 x) (+ 1.0 x))))) (if of-sine (atan2 x other) (atan2 other x)))))
+    (let ((other (sql-root (* (- 1.0 x) (+ 1.0 x)))))
+      (if of-sine (atan2 x other) (atan2 other x)))))
 
 (defun sql-within (low high n) (Pure (-> (Int Int Int) Int))
   (if (&& (<= low n) (<= n high)) n (fail "sql: a number is out of the range of its type")))
@@ -165,6 +187,8 @@
 ; These three take a divisor above zero.
 (defun sql-floor-ratio (a b) (Pure (-> (Int Int) Int)) (if (< a 0) (- (/ (+ a 1) b) 1) (/ a b)))
 
-(defun sql-modulo (a b) (Pure (-> (Int Int) Int)) (let ((rest (% a b))) (if (< rest 0) (+ rest b) rest)))
+(defun sql-modulo (a b)
+  (Pure (-> (Int Int) Int))
+  (let ((rest (% a b))) (if (< rest 0) (+ rest b) rest)))
 
 (defun sql-round-ratio (a b) (Pure (-> (Int Int) Int)) (/ (+ a a (if (< a 0) (- b) b)) (+ b b)))

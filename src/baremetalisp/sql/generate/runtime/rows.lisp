@@ -67,7 +67,11 @@
 (defun sql-runs (runs) (Pure (-> ('([Int Int])) (Array Int)))
   (let ((extend (lambda ([step count] [last all])
                   [(+ last (* step count))
-                   (sql-count-through (lambda (n done) (Cons (+ last (* step (+ n 1))) done)) all 0 count)]))
+                   (sql-count-through
+                     (lambda (n done) (Cons (+ last (* step (+ n 1))) done))
+                     all
+                     0
+                     count)]))
         ([_ newest-first] (fold extend [0 Nil] runs)))
     (list->array (reverse newest-first))))
 
@@ -85,14 +89,20 @@
       (if (= key latest) [state others] (sql-leave latest state others key first)))
     (SqlNoGroups [first (SqlEarlier Nil)])))
 
-(defun sql-leave (latest state others key first) (Pure (-> (k s (SqlOthers k s) k s) [s (SqlOthers k s)]))
+(defun sql-leave (latest state others key first)
+  (Pure (-> (k s (SqlOthers k s) k s) [s (SqlOthers k s)]))
   (match others
     ((SqlMapped all) [(unwrap-or (map-get key all) first) (SqlMapped (map-put latest state all))])
     ((SqlEarlier newest-first)
       (if (> key latest)
         [first (SqlEarlier (Cons [latest state] newest-first))]
         (let ((entries (list->array newest-first)))
-          (sql-leave latest state (SqlMapped (sql-map-of entries 0 (array-length entries))) key first))))))
+          (sql-leave
+            latest
+            state
+            (SqlMapped (sql-map-of entries 0 (array-length entries)))
+            key
+            first))))))
 
 ; A balanced map of some entries whose keys fall. It leaves none of the garbage that inserting them would.
 (defun sql-map-of (entries from until) (Pure (-> ((Array [k s]) Int Int) (Map k s)))
@@ -101,12 +111,17 @@
     (let ((middle (/ (+ from until) 2))
           (larger-half (sql-map-of entries from middle))
           (height (match larger-half ((MapNode below _ _ _) (+ below 1)) (EmptyMap 1))))
-      (MapNode height (sql-map-of entries (+ middle 1) until) (array-at middle entries) larger-half))))
+      (MapNode
+        height
+        (sql-map-of entries (+ middle 1) until)
+        (array-at middle entries)
+        larger-half))))
 
 (defun sql-groups (groups) (Pure (-> ((SqlGroups k s)) '([k s])))
   (match groups
     ((SqlGroups latest state (SqlMapped all)) (map->list (map-put latest state all)))
-    ((SqlGroups latest state (SqlEarlier newest-first)) (reverse (Cons [latest state] newest-first)))
+    ((SqlGroups latest state (SqlEarlier newest-first))
+      (reverse (Cons [latest state] newest-first)))
     (SqlNoGroups Nil)))
 
 ; Rows with equal keys stay in the order in which they came.
@@ -195,7 +210,10 @@
               ((&& (>= count rows) (> (- time mark) span)) [onward time [1 '(row) newer] next])
               (else [onward mark [(+ count 1) (Cons row newer) older] next])))))
       ((< position end)
-        (let ((caught-up (if (= count 0) next (sql-emit-margin emit newer (sql-emit-margin emit older next)))))
+        (let ((caught-up
+                (if (= count 0)
+                  next
+                  (sql-emit-margin emit newer (sql-emit-margin emit older next)))))
           [onward time (if (= count 0) waiting [0 Nil Nil]) (emit row true caught-up)]))
       ((match after
          (None true)

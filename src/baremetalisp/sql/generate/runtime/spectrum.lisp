@@ -32,11 +32,19 @@
       (let ((size (sql-power-of-two 1 (+ n n)))
             (chirp (lambda (k) (sql-turn (* k k) (+ n n))))
             (signal (sql-smooth-transform
-                      (make-array size (lambda (k) (if (< k n) (sql-times (array-at k points) (chirp k)) [0.0 0.0])))))
+                      (make-array
+                        size
+                        (lambda (k)
+                          (if (< k n) (sql-times (array-at k points) (chirp k)) [0.0 0.0])))))
             (kernel (sql-smooth-transform
-                      (make-array size (lambda (k) (let (([a b] (chirp (min k (- size k))))) [a (- b)]))))))
+                      (make-array
+                        size
+                        (lambda (k) (let (([a b] (chirp (min k (- size k))))) [a (- b)]))))))
         (sql-smooth-transform
-          (make-array size (lambda (k) (let (([a b] (sql-times (array-at k signal) (array-at k kernel)))) [a (- b)]))))))))
+          (make-array
+            size
+            (lambda (k)
+              (let (([a b] (sql-times (array-at k signal) (array-at k kernel)))) [a (- b)]))))))))
 
 (defun sql-power-of-two (size least) (Pure (-> (Int Int) Int))
   (if (< size least) (sql-power-of-two (+ size size) least) size))
@@ -45,7 +53,9 @@
   (if (|| (= (% n factor) 0) (> factor 31)) factor (sql-least-factor n (+ factor 1))))
 
 (defun sql-smooth? (n) (Pure (-> (Int) Bool))
-  (|| (= n 1) (let ((factor (sql-least-factor n 2))) (&& (<= factor 31) (sql-smooth? (/ n factor))))))
+  (||
+    (= n 1)
+    (let ((factor (sql-least-factor n 2))) (&& (<= factor 31) (sql-smooth? (/ n factor))))))
 
 (defun sql-smooth-transform (points) (Pure (-> ((Array [Float Float])) (Array [Float Float])))
   (let ((n (array-length points))) (sql-pass points (make-array n (lambda (k) (sql-turn k n))) 1)))

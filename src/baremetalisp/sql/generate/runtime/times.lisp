@@ -6,7 +6,13 @@
   (Pure (-> ((Array Int) (Array Int)) [(Array Int) (Array Int) (Array Int)]))
   (let ((begins (array-map (lambda (seconds) (* seconds 1000000)) starts))
         (holding (lambda (n)
-                   (- (sql-search (lambda (start) (<= start (* n 0x100000000000))) begins 0 (array-length begins)) 1))))
+                   (-
+                     (sql-search
+                       (lambda (start) (<= start (* n 0x100000000000)))
+                       begins
+                       0
+                       (array-length begins))
+                     1))))
     [begins (array-map (lambda (seconds) (* seconds 1000000)) offsets) (make-array 285 holding)]))
 
 (defun sql-offset (zone time) (Pure (-> ([(Array Int) (Array Int) (Array Int)] Int) Int))
@@ -46,10 +52,12 @@
         (change (% (- (sql-offset zone time) (sql-offset zone moved)) 86400000000)))
     (cond
       ((= change 0) moved)
-      ((|| (> change 0) (= (sql-offset zone (+ moved change)) (sql-offset zone moved))) (+ moved change))
+      ((|| (> change 0) (= (sql-offset zone (+ moved change)) (sql-offset zone moved)))
+        (+ moved change))
       (else moved))))
 
-(defun sql-add-months (zone time months) (Pure (-> ([(Array Int) (Array Int) (Array Int)] Int Int) Int))
+(defun sql-add-months (zone time months)
+  (Pure (-> ([(Array Int) (Array Int) (Array Int)] Int Int) Int))
   (if (= months 0)
     time
     (let ((local (sql-local zone time))
@@ -104,12 +112,14 @@
   (let (([a b c] one) ([d e f] other)) [(+ a d) (+ b e) (+ c f)]))
 
 ; What is left of a month goes to the days, and what is left of a day to the microseconds.
-(defun sql-part-of-interval (part interval) (Pure (-> ((Pure (-> (Float) Float)) [Int Int Int]) [Int Int Int]))
+(defun sql-part-of-interval (part interval)
+  (Pure (-> ((Pure (-> (Float) Float)) [Int Int Int]) [Int Int Int]))
   (let (([whole months days] interval)
         (own-months (round (sql-truncate (part (float months)))))
         (own-days (round (sql-truncate (part (float days)))))
         (spare-days (* (- (part (float months)) (float own-months)) 30.0))
-        (left-over (+ (- spare-days (sql-truncate spare-days)) (- (part (float days)) (float own-days)))))
+        (left-over
+          (+ (- spare-days (sql-truncate spare-days)) (- (part (float days)) (float own-days)))))
     [(round (part (float whole)))
      own-months
      (+ own-days (round (sql-truncate spare-days)) (round (sql-truncate left-over)))]))
@@ -139,7 +149,10 @@
   (let ((start-by (lambda (day)
                     (if (> months 0)
                       (sql-instant zone (* (sql-month-bucket months day) 86400000000))
-                      (sql-add-days zone (sql-instant zone 946857600000000) (sql-bucket days 0 (- day 10959))))))
+                      (sql-add-days
+                        zone
+                        (sql-instant zone 946857600000000)
+                        (sql-bucket days 0 (- day 10959))))))
         (today (sql-floor-ratio (sql-local zone time) 86400000000))
         (start (start-by today)))
     (if (> start time) (start-by (- today 1)) start)))
@@ -150,32 +163,38 @@
   (let ((from-march (sql-modulo (- month 2) 4800))
         (year (/ from-march 12)))
     (+ (* (sql-floor-ratio (- month 2) 4800) 146097)
-       (- (/ (* year 1461) 4) (/ year 100))
-       (/ (+ (* (% from-march 12) 153) 2) 5)
-       -719468)))
+      (- (/ (* year 1461) 4) (/ year 100))
+      (/ (+ (* (% from-march 12) 153) 2) 5)
+      -719468)))
 
 (defun sql-month-number (day) (Pure (-> (Int) Int))
   (let ((quarters (+ (* (+ day 719468) 4) 3))
         (in-century (bor (sql-modulo quarters 146097) 3)))
     (+ (* (sql-floor-ratio quarters 146097) 1200)
-       (* (/ in-century 1461) 12)
-       (/ (+ (* (/ (% in-century 1461) 4) 5) 2) 153)
-       2)))
+      (* (/ in-century 1461) 12)
+      (/ (+ (* (/ (% in-century 1461) 4) 5) 2) 153)
+      2)))
 
 (defun sql-day-number (year month day) (Pure (-> (Int Int Int) Int))
   (+ (sql-first-of-month (+ (* year 12) month -1)) day -1))
 
 (defun sql-make-date (year month day) (Pure (-> (Int Int Int) Int))
   (let ((found (sql-day-number year month day)))
-    (if (= [month day] [(sql-month found) (sql-day found)]) found (fail "sql: there is no such date"))))
+    (if (= [month day] [(sql-month found) (sql-day found)])
+      found
+      (fail "sql: there is no such date"))))
 
 (defun sql-year (day) (Pure (-> (Int) Int)) (sql-floor-ratio (sql-month-number day) 12))
 
 (defun sql-month (day) (Pure (-> (Int) Int)) (+ (sql-modulo (sql-month-number day) 12) 1))
 
-(defun sql-day (day) (Pure (-> (Int) Int)) (+ (- day (sql-first-of-month (sql-month-number day))) 1))
+(defun sql-day (day)
+  (Pure (-> (Int) Int))
+  (+ (- day (sql-first-of-month (sql-month-number day))) 1))
 
-(defun sql-last-day (day) (Pure (-> (Int) Int)) (- (sql-first-of-month (+ (sql-month-number day) 1)) 1))
+(defun sql-last-day (day)
+  (Pure (-> (Int) Int))
+  (- (sql-first-of-month (+ (sql-month-number day) 1)) 1))
 
 (defun sql-day-of-year (day) (Pure (-> (Int) Int)) (- day (sql-day-number (sql-year day) 1 0)))
 
@@ -187,13 +206,15 @@
     (+ (* (sql-year thursday) 100) (/ (+ (sql-day-of-year thursday) 6) 7))))
 
 (defun sql-day-name (day) (Pure (-> (Int) String))
-  (array-at (sql-modulo day 7) (array "Thursday" "Friday" "Saturday" "Sunday" "Monday" "Tuesday" "Wednesday")))
+  (array-at
+    (sql-modulo day 7)
+    (array "Thursday" "Friday" "Saturday" "Sunday" "Monday" "Tuesday" "Wednesday")))
 
 (defun sql-month-name (day) (Pure (-> (Int) String))
   (array-at
     (- (sql-month day) 1)
     (array "January" "February" "March" "April" "May" "June"
-           "July" "August" "September" "October" "November" "December")))
+      "July" "August" "September" "October" "November" "December")))
 
 ; A count of seconds, of milliseconds or of microseconds, times three, plus 0, 1 or 2 to say which.
 (defun sql-short-time (time) (Pure (-> (Int) Int))

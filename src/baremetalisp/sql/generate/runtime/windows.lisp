@@ -24,12 +24,16 @@
 
 ; A state is the latest two known points, and the rows that wait for a line through them.
 (defun sql-fill (emit state entry next)
-  (Pure (-> ((Pure (-> (r (Option Float) s) s)) ['([Int Float]) '([Int (Option Float) r])] [Int (Option Float) r] s)
+  (Pure (-> ((Pure (-> (r (Option Float) s) s))
+             ['([Int Float]) '([Int (Option Float) r])]
+             [Int (Option Float) r]
+             s)
             [['([Int Float]) '([Int (Option Float) r])] s]))
   (let (([points waiting] state) ([at value _] entry))
     (match [value points]
       ([(Some y) (Cons before _)]
-        (let ((line '([at y] before))) [[line Nil] (sql-fill-waiting emit [line (Cons entry waiting)] next)]))
+        (let ((line '([at y] before)))
+          [[line Nil] (sql-fill-waiting emit [line (Cons entry waiting)] next)]))
       ([(Some y) Nil] [['([at y]) (Cons entry waiting)] next])
       (_ [[points (Cons entry waiting)] next]))))
 
@@ -52,7 +56,8 @@
 ; grow, each after where its frame ends, and `ahead` has the items that the frame has not reached.
 (defun sql-arrive (settle state item row next)
   (Pure (-> ((Pure (-> (r [f ['([k i]) '([k i])]] s) [[f ['([k i]) '([k i])]] s]))
-             [Int ['([(Option k) r]) '([(Option k) r])] [f ['([k i]) '([k i])]]] [k i] [(Option k) r] s)
+             [Int ['([(Option k) r]) '([(Option k) r])] [f ['([k i]) '([k i])]]] [k i]
+             [(Option k) r] s)
             [[Int ['([(Option k) r]) '([(Option k) r])] [f ['([k i]) '([k i])]]] s]))
   (let (([rows [front back] frame] state) ([at _] item))
     (match front
@@ -97,7 +102,8 @@
 ; front from itself on. So nothing is ever subtracted, and a large value leaves no error behind it.
 (defun sql-queue-add (combine item queue)
   (Pure (-> ((Pure (-> (a a) a)) [k a] ['([k a]) '([k a]) a]) ['([k a]) '([k a]) a]))
-  (let (([front back total] queue) ([_ state] item)) [front (Cons item back) (combine total state)]))
+  (let (([front back total] queue) ([_ state] item))
+    [front (Cons item back) (combine total state)]))
 
 (defun sql-queue-drop (combine zero start queue)
   (Pure (-> ((Pure (-> (a a) a)) a k ['([k a]) '([k a]) a]) ['([k a]) '([k a]) a]))
@@ -105,13 +111,15 @@
     ([(Cons [at _] front) back total]
       (if (< at start) (sql-queue-drop combine zero start [front back total]) queue))
     ([Nil Nil _] queue)
-    ([Nil back _] (sql-queue-drop combine zero start [(sql-suffixes combine zero back Nil) Nil zero]))))
+    ([Nil back _]
+      (sql-queue-drop combine zero start [(sql-suffixes combine zero back Nil) Nil zero]))))
 
 (defun sql-suffixes (combine later newest-first done)
   (Pure (-> ((Pure (-> (a a) a)) a '([k a]) '([k a])) '([k a])))
   (match newest-first
     ((Cons [at state] rest)
-      (let ((total (combine state later))) (sql-suffixes combine total rest (Cons [at total] done))))
+      (let ((total (combine state later)))
+        (sql-suffixes combine total rest (Cons [at total] done))))
     (Nil done)))
 
 (defun sql-queue-total (combine queue) (Pure (-> ((Pure (-> (a a) a)) ['([k a]) '([k a]) a]) a))
@@ -122,7 +130,8 @@
 (data (SqlTree t) SqlLeaf (SqlNode Int Int (SqlTree t) t (SqlTree t)))
 
 (defun sql-sorted-add (item frame)
-  (Pure (-> ([k (Option t)] [(SqlTree t) Int ['([k t]) '([k t])]]) [(SqlTree t) Int ['([k t]) '([k t])]]))
+  (Pure (-> ([k (Option t)] [(SqlTree t) Int ['([k t]) '([k t])]])
+            [(SqlTree t) Int ['([k t]) '([k t])]]))
   (match [item frame]
     ([[at (Some x)] [tree lot [front back]]]
       [(sql-insert x lot tree) (sql-next-lot lot) [front (Cons [at x] back)]])
@@ -136,7 +145,9 @@
     ([_ _ [Nil Nil]] frame)
     ([tree lot [Nil back]] (sql-sorted-drop start [tree lot [(reverse back) Nil]]))))
 
-(defun sql-size (tree) (Pure (-> ((SqlTree t)) Int)) (match tree ((SqlNode size _ _ _ _) size) (SqlLeaf 0)))
+(defun sql-size (tree)
+  (Pure (-> ((SqlTree t)) Int))
+  (match tree ((SqlNode size _ _ _ _) size) (SqlLeaf 0)))
 
 (defun sql-node (lot left x right) (Pure (-> (Int (SqlTree t) t (SqlTree t)) (SqlTree t)))
   (SqlNode (+ (sql-size left) (sql-size right) 1) lot left x right))
