@@ -18,7 +18,6 @@ from baremetalisp.tables.formats.json_values import (
     flattened,
     key_for,
     object_lines,
-    parse_json,
 )
 from baremetalisp.tables.formats.lines import CHUNK_CHARACTERS, decoded
 from baremetalisp.tables.formats.senml import Pack, starts_pack
@@ -27,8 +26,6 @@ from baremetalisp.tables.layout.cuts import LEFT_OUT
 from baremetalisp.tables.layout.header import Header, is_position, missing_column
 from baremetalisp.tables.notes import Notes
 from baremetalisp.tables.options import Options
-
-__all__ = ["Records", "flattened", "is_json", "key_for", "line_error", "open_records", "parse_json"]
 
 _START: Final = re.compile(r'[\s\ufeff\0]*(?:\[\s*){0,2}(?:\{\s*["}]|\[\s*[\[\]])')
 _SPACE: Final = re.compile(r"[\s\ufeff\0\x1a\x1e]*")
